@@ -1,0 +1,49 @@
+"""Remove haze from single images."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hazelearn import metrics, ops
+    from hazelearn.data.pairs import PairedImages
+    from hazelearn.data.transform import AddHaze
+    from hazelearn.methods.api import dehaze, estimate
+    from hazelearn.methods.frames import dehaze_frames
+    from hazelearn.methods.pipeline import Dehazer
+    from hazelearn.methods.stages import Estimate
+
+__version__ = "0.1.0"
+__all__ = [
+    "AddHaze",
+    "Dehazer",
+    "Estimate",
+    "PairedImages",
+    "dehaze",
+    "dehaze_frames",
+    "estimate",
+    "metrics",
+    "ops",
+]
+
+_HOMES = {
+    "AddHaze": "data.transform",
+    "Dehazer": "methods.pipeline",
+    "Estimate": "methods.stages",
+    "PairedImages": "data.pairs",
+    "dehaze": "methods.api",
+    "dehaze_frames": "methods.frames",
+    "estimate": "methods.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loading on first use keeps torch out of `hazelearn --help`.
+    if name in _HOMES:
+        return getattr(import_module(f"hazelearn.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"hazelearn.{name}")
+    raise AttributeError(f"module 'hazelearn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

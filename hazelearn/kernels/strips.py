@@ -1,0 +1,41 @@
+"""Compiling a loop, and running it over strips of rows on all cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numba
+import torch
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use. Threads are ours, since numba's own do not survive a fork."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable cache folder
+        return numba.njit(**options)(function)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"hazelearn-{process}")
+
+
+def over_strips(work: Callable[[int, int], object], rows: int, step: int | None = None) -> None:
+    """Call work(start, stop) for all rows. Without a step, each thread gets one strip."""
+    threads = torch.get_num_threads()
+    height = max(1, -(-rows // threads) if step is None else step)
+    starts = iter(range(0, rows, height))
+
+    def drain() -> None:
+        for start in starts:
+            work(start, min(start + height, rows))
+
+    helpers = min(threads, -(-rows // height)) - 1
+    futures = [_pool(os.getpid()).submit(drain) for _ in range(helpers)]
+    drain()
+    for future in futures:
+        future.result()

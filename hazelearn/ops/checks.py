@@ -1,0 +1,61 @@
+"""Argument checks and precision handling that every operator shares."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import torch
+from torch import Tensor
+
+P = ParamSpec("P")
+HALF = (torch.float16, torch.bfloat16)
+
+
+def check_image(image: Tensor, name: str = "image", channels: tuple[int, ...] = ()) -> None:
+    """Refuse anything but a non-empty float (B, C, H, W) tensor."""
+    if not isinstance(image, Tensor):
+        raise TypeError(f"{name} must be a torch tensor, not {type(image).__name__}.")
+    if image.ndim != 4 or 0 in image.shape or (channels and image.shape[1] not in channels):
+        wanted = " or ".join(map(str, channels)) or "C"
+        raise ValueError(
+            f"{name} must have shape (B, {wanted}, H, W), not {tuple(image.shape)}. "
+            "Add a batch axis with [None] and put the channels second."
+        )
+    if not image.is_floating_point():
+        raise ValueError(f"{name} is {image.dtype}. Convert it to float and scale it to [0, 1].")
+
+
+def check_radius(radius: int) -> None:
+    if not isinstance(radius, int) or radius < 0:
+        raise ValueError(f"radius must be a whole number of pixels, 0 or more, not {radius!r}.")
+
+
+def widened(value: Any) -> Any:
+    """Return half-precision tensors as float32, and anything else as it is."""
+    return value.float() if isinstance(value, Tensor) and value.dtype in HALF else value
+
+
+def full_precision(operator: Callable[P, Tensor]) -> Callable[P, Tensor]:
+    """Compute half-precision input in float32, and round only the result."""
+
+    @wraps(operator)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> Tensor:
+        first = next((v for v in (*args, *kwargs.values()) if isinstance(v, Tensor)), None)
+        if first is None or first.dtype not in HALF:
+            return operator(*args, **kwargs)
+        wide: Any = {key: widened(value) for key, value in kwargs.items()}
+        return operator(*map(widened, args), **wide).to(first.dtype)  # type: ignore[arg-type]
+
+    return wrapper
+
+
+def suits_kernel(*tensors: Tensor) -> bool:
+    """Say whether a compiled loop may stand in: large, plain CPU float32 and no gradient."""
+    return not (torch.jit.is_tracing() or torch.compiler.is_compiling()) and all(
+        type(tensor) is Tensor
+        and tensor.device.type == "cpu"
+        and tensor.dtype == torch.float32
+        and tensor.shape[-2] * tensor.shape[-1] >= 2**17
+        and not (tensor.requires_grad and torch.is_grad_enabled())
+        for tensor in tensors
+    )

@@ -1,0 +1,77 @@
+"""Square-window filters. Windows are cut off at the border."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from hazelearn.ops.checks import check_image, check_radius, full_precision, suits_kernel
+
+
+def _padded(image: Tensor, dim: int, radius: int, value: float) -> Tensor:
+    return F.pad(image, (radius, radius) if dim == -1 else (0, 0, radius, radius), value=value)
+
+
+def _running_min(image: Tensor, dim: int, radius: int) -> Tensor:
+    radius = min(radius, image.shape[dim] - 1)
+    result, covered = _padded(image, dim, radius, torch.inf), 1
+    while covered < 2 * radius + 1:
+        shift = min(covered, 2 * radius + 1 - covered)
+        length = result.shape[dim] - shift
+        result = torch.minimum(result.narrow(dim, 0, length), result.narrow(dim, shift, length))
+        covered += shift
+    return result
+
+
+def _running_mean(image: Tensor, dim: int, radius: int) -> Tensor:
+    # Sums of doubling length keep float32 accurate, where a cumulative sum would not.
+    size = image.shape[dim]
+    radius = min(radius, size - 1)
+    window = 2 * radius + 1
+    block = _padded(image, dim, radius, 0.0)
+    total, start, span = block.narrow(dim, 0, size), 1, 1
+    while 2 * span <= window:
+        length = block.shape[dim] - span
+        block = block.narrow(dim, 0, length) + block.narrow(dim, span, length)
+        span *= 2
+        if window & span:
+            total = total + block.narrow(dim, start, size)
+            start += span
+    place = torch.arange(size, device=image.device)
+    count = (place.clamp(max=radius) + place.flip(0).clamp(max=radius) + 1).to(image.dtype)
+    return total / (count if dim == -1 else count[:, None])
+
+
+def min_filter(image: Tensor, *, radius: int) -> Tensor:
+    """Take each channel's minimum over a (2 radius + 1)² window of a (B, C, H, W) image.
+
+    >>> min_filter(torch.tensor([[[[3.0, 1.0, 4.0, 5.0]]]]), radius=1)
+    tensor([[[[1., 1., 1., 4.]]]])
+    """
+    check_image(image)
+    check_radius(radius)
+    if suits_kernel(image):
+        from hazelearn.kernels.windows import window_min
+
+        return torch.from_numpy(window_min(image.detach().numpy(), radius))
+    return _running_min(_running_min(image, -2, radius), -1, radius)
+
+
+def max_filter(image: Tensor, *, radius: int) -> Tensor:
+    """Take each channel's maximum over a (2 radius + 1)² window."""
+    return -min_filter(-image, radius=radius)
+
+
+@full_precision
+def box_filter(image: Tensor, *, radius: int) -> Tensor:
+    """Take each channel's mean over a (2 radius + 1)² window of a (B, C, H, W) image.
+
+    >>> box_filter(torch.tensor([[[[0.0, 3.0, 6.0]]]]), radius=1)
+    tensor([[[[1.5000, 3.0000, 4.5000]]]])
+    """
+    check_image(image)
+    check_radius(radius)
+    if suits_kernel(image):
+        from hazelearn.kernels.windows import window_mean
+
+        return torch.from_numpy(window_mean(image.detach().numpy(), radius))
+    return _running_mean(_running_mean(image, -2, radius), -1, radius)

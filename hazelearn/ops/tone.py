@@ -1,0 +1,95 @@
+"""Tone adjustments, as per-channel curves that can be fitted small and applied large."""
+
+import torch
+from torch import Tensor
+
+from hazelearn.ops.checks import check_image, full_precision
+
+KNOTS = 4 * 255 + 1  # every 8-bit level is a knot
+CLIP = 0.005
+
+
+def identity_curve(like: Tensor) -> Tensor:
+    return torch.linspace(0, 1, KNOTS, dtype=like.dtype, device=like.device)
+
+
+def quantile(values: Tensor, share: float) -> Tensor:
+    """Return the order statistic nearest to a share of the last axis, keeping that axis."""
+    rank = round(min(share, 1 - share) * (values.shape[-1] - 1)) + 1
+    if share > 0.5:
+        return values.topk(rank, sorted=False).values.amin(-1, keepdim=True)
+    return values.topk(rank, largest=False, sorted=False).values.amax(-1, keepdim=True)
+
+
+def _range(image: Tensor, clip: float, *, jointly: bool) -> tuple[Tensor, Tensor]:
+    check_image(image)
+    if not 0 <= clip < 0.5:
+        raise ValueError(f"clip must be at least 0 and below 0.5, not {clip}.")
+    low, high = quantile(image.flatten(2), clip), quantile(image.flatten(2), 1 - clip)
+    if jointly:
+        low, high = low.amin(1, keepdim=True), high.amax(1, keepdim=True)
+    flat = high - low < 0.5 / 255
+    return torch.where(flat, 0.0, low), torch.where(flat, 1.0, high)
+
+
+def _stretched(values: Tensor, low: Tensor, high: Tensor) -> Tensor:
+    return ((values - low) / (high - low)).clamp(0, 1)
+
+
+def _equalizing_curve(image: Tensor) -> Tensor:
+    levels = (image.detach().clamp(0, 1) * 255).round().long().flatten(2)
+    counts = torch.zeros(*levels.shape[:2], 256, dtype=torch.long, device=image.device)
+    below = counts.scatter_add_(2, levels, torch.ones_like(levels)).cumsum(2).to(image.dtype)
+    curve = torch.nn.functional.interpolate(
+        below / levels.shape[2], size=KNOTS, mode="linear", align_corners=True
+    )
+    flat = levels.amax(2, keepdim=True) == levels.amin(2, keepdim=True)
+    return torch.where(flat, identity_curve(image), curve)
+
+
+def tone_curve(image: Tensor, tone: str) -> Tensor:
+    """Fit the (B, C, KNOTS) curve of `equalize`, `levels` or `contrast`."""
+    if tone == "equalize":
+        return _equalizing_curve(image)
+    low, high = _range(image, CLIP, jointly=tone == "contrast")
+    return _stretched(identity_curve(image), low, high).expand(*image.shape[:2], KNOTS)
+
+
+def apply_curve(image: Tensor, curve: Tensor) -> Tensor:
+    position = image.clamp(0, 1).flatten(2) * (KNOTS - 1)
+    left = position.detach().long().clamp(max=KNOTS - 2)
+    mapped = torch.lerp(curve.gather(2, left), curve.gather(2, left + 1), position - left)
+    return mapped.reshape(image.shape)
+
+
+@full_precision
+def auto_levels(image: Tensor, *, clip: float = CLIP) -> Tensor:
+    """Stretch each channel to [0, 1], clipping a share of pixels at each end.
+
+    >>> auto_levels(torch.tensor([[[[0.25, 0.5, 0.75]]]]))
+    tensor([[[[0.0000, 0.5000, 1.0000]]]])
+    """
+    low, high = _range(image, clip, jointly=False)
+    return _stretched(image, low[..., None], high[..., None])
+
+
+@full_precision
+def auto_contrast(image: Tensor, *, clip: float = CLIP) -> Tensor:
+    """Stretch all channels by one amount, which keeps the colour balance."""
+    low, high = _range(image, clip, jointly=True)
+    return _stretched(image, low[..., None], high[..., None])
+
+
+@full_precision
+def equalize(image: Tensor) -> Tensor:
+    """Map each channel through its cumulative histogram of 256 levels."""
+    check_image(image)
+    return apply_curve(image, _equalizing_curve(image))
+
+
+def brightening_curve(image: Tensor, *, like: Tensor) -> Tensor:
+    """Fit x + k x (1 - x) so that the image regains another's mean; white and black stay put."""
+    loss = (like - image).mean((1, 2, 3))
+    lift = (loss / (image * (1 - image)).mean((1, 2, 3)).clamp(min=1e-6)).clamp(0, 0.6)
+    x = identity_curve(image)
+    return (x + lift[:, None, None] * x * (1 - x)).expand(*image.shape[:2], KNOTS)

@@ -1,0 +1,41 @@
+"""The configs and weights that ship with the package."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hazelearn.settings import constants
+
+
+def bundled(folder: str) -> Path:
+    """Return `conf` or `models`: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def constant(name: str) -> Any:
+    return getattr(constants, name)
+
+
+@cache
+def _parsed(name: str) -> dict[str, Any]:
+    text = (bundled("conf") / f"{name}.yaml").read_text(encoding="utf-8")
+    text = re.sub(r"\$\{constant:(\w+)\}", lambda match: str(constant(match[1])), text)
+    return yaml.safe_load(text) or {}
+
+
+def defaults(name: str) -> dict[str, Any]:
+    """Read conf/NAME.yaml without Hydra, which would cost every Python caller its start-up."""
+    own = dict(_parsed(name))
+    own.pop("defaults", None)
+    parent = own.pop("extends", None)
+    return {**defaults(f"method/{parent}"), **own} if parent else own
+
+
+@cache
+def group(name: str) -> tuple[str, ...]:
+    """List the choices in a folder of conf/."""
+    return tuple(sorted(path.stem for path in (bundled("conf") / name).glob("*.yaml")))

@@ -1,0 +1,21 @@
+"""Defaults that function signatures share. Config files refer to them as `${constant:NAME}`."""
+
+METHOD = "learned"
+STRENGTH = 1.0
+T0 = 0.1
+PATCH = 15
+AIRLIGHT_FRACTION = 0.001
+MAX_PIXELS = 300_000_000
+JPEG_QUALITY = 95
+MEMORY_FRAMES = 30
+
+LUMA = (0.299, 0.587, 0.114)
+
+# The clipping guard leaves a correction alone up to the knee, as a share of the room a pixel has
+# before black or white, then eases towards the ceiling. The margin survives 8-bit rounding.
+GUARD_KNEE = 0.8
+GUARD_CEILING = 0.97
+GUARD_MARGIN = 3 / 255
+
+# Beyond strength 1, the extra correction takes at most this share of the room that is left.
+EXTRA_CEILING = 0.5
