@@ -113,7 +113,9 @@ def _recover_run(planes: np.ndarray, count: int, airlight: np.ndarray, options: 
 
 
 @kernel
-def _widen(field: np.ndarray, row: int, left: np.ndarray, share: np.ndarray, out: np.ndarray) -> None:
+def _widen(
+    field: np.ndarray, row: int, left: np.ndarray, share: np.ndarray, out: np.ndarray
+) -> None:
     last = field.shape[2] - 1
     for k in range(4):
         line = field[k, row]

@@ -47,7 +47,9 @@ def _similarity_rows(
         total = 0.0
         for x in range(width - taps + 1):
             a, b = blurred[0, x], blurred[1, x]
-            structure = (_TWO * (blurred[3, x] - a * b) + c2) / (blurred[2, x] - (a * a + b * b) + c2)
+            structure = (_TWO * (blurred[3, x] - a * b) + c2) / (
+                blurred[2, x] - (a * a + b * b) + c2
+            )
             a, b = a + _HALF, b + _HALF
             total += structure * (_TWO * a * b + c1) / (a * a + b * b + c1)
         out[top] = total / (width - taps + 1)

@@ -37,7 +37,9 @@ def guided_coefficients(
     guide = guide - centre
     pairs = [(i, j) for i in range(channels) for j in range(i, channels)]
     planes = guide.split(1, dim=1)
-    stack = torch.cat([guide, source, guide * source, *(planes[i] * planes[j] for i, j in pairs)], 1)
+    stack = torch.cat(
+        [guide, source, guide * source, *(planes[i] * planes[j] for i, j in pairs)], 1
+    )
     mean, level, cross, *squares = box_filter(stack, radius=radius).split(
         [channels, 1, channels, *[1] * len(pairs)], dim=1
     )

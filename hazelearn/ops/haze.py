@@ -4,7 +4,14 @@ import torch
 from torch import Tensor
 
 from hazelearn.ops.checks import check_image, full_precision
-from hazelearn.settings.constants import EXTRA_CEILING, GUARD_CEILING, GUARD_KNEE, GUARD_MARGIN, STRENGTH, T0
+from hazelearn.settings.constants import (
+    EXTRA_CEILING,
+    GUARD_CEILING,
+    GUARD_KNEE,
+    GUARD_MARGIN,
+    STRENGTH,
+    T0,
+)
 
 
 @full_precision

@@ -61,7 +61,9 @@ def distinct(preferred: Sequence[str], *fallbacks: Sequence[str]) -> list[str]:
     names = list(preferred)
     for fallback in fallbacks:
         counts = Counter(name.casefold() for name in names)
-        names = [n if counts[n.casefold()] == 1 else f for n, f in zip(names, fallback, strict=True)]
+        names = [
+            n if counts[n.casefold()] == 1 else f for n, f in zip(names, fallback, strict=True)
+        ]
     taken: set[str] = set()
     for index, name in enumerate(names):
         stem, suffix = os.path.splitext(name)

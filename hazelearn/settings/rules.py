@@ -10,7 +10,7 @@ from hazelearn.settings.bundled import group
 
 SSIM_VARIANTS = ("gaussian", "uniform", "luma", "shrink")
 DEPTH_KINDS = ("depth", "disparity", "inverse", "relative")
-DEPTH_PRESETS = ("nyu", "kitti", "kitti-disparity", "cityscapes", "middlebury", "sceneflow")
+DEPTH_PRESETS = ("nyu", "kitti", "cityscapes", "middlebury", "sceneflow")
 PHOTO_FORMATS = ("jpg", "jpeg", "png", "tif", "tiff", "webp", "bmp", "avif", "heic", "heif")
 VIDEO_FORMATS = ("mp4", "mov", "mkv", "m4v", "avi", "webm")
 
@@ -38,7 +38,7 @@ RULES: dict[str, v.Parser] = {
     **_each("weights baseline depth_key", v.optional(v.text)),
     **_each("prior estimator", v.text),
     **_each("overwrite luminance linear guard use_gmm paired bfloat16 report", v.flag),
-    **_each("edge_weights colors maps", v.flag),
+    **_each("edge_weights", v.flag),
     **_each("omega sky_tolerance saturation dark_margin noise patchiness tint", _SHARE),
     **_each("neutrality lift", _SHARE),
     **_each("t0 airlight_fraction dark_fraction most_spread gmm_weight", _FRACTION),
@@ -46,8 +46,8 @@ RULES: dict[str, v.Parser] = {
     **_each("sigma tolerance smoothing", v.number(0)),
     **_each("components iterations patches steps batch_size checkpoint_every copies", v.whole(1)),
     **_each("max_pixels validation_examples lines", v.whole(1)),
-    **_each("radius workers", v.whole(0)),
-    **_each("depth_scale max_depth", v.optional(_POSITIVE)),
+    **_each("radius workers kept_photos", v.whole(0)),
+    **_each("depth_scale", v.optional(_POSITIVE)),
     **_each("working_size grid", v.optional(v.whole(8))),
     "seed": v.whole(0, 2**32 - 1),
     "size": v.whole(8),
@@ -67,6 +67,8 @@ RULES: dict[str, v.Parser] = {
     "ssim": v.choice(*SSIM_VARIANTS),
     "fade": lambda value: value if value == "auto" else v.flag(value),
     "methods": v.listed(v.text),
+    "kept_sets": v.listed(str, empty=True),
+    **_each("options custom", v.mapping),
     "without": v.listed(v.choice("gmm", "extremes", "global"), empty=True),
     "depth_kind": v.optional(v.choice(*DEPTH_KINDS)),
     "depth_preset": v.optional(v.choice(*DEPTH_PRESETS)),

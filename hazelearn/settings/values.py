@@ -129,3 +129,9 @@ def or_span(parser: Parser, ends: Parser) -> Parser:
         return value
 
     return parse
+
+
+def mapping(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError("set its entries one by one, as KEY.NAME=VALUE")
+    return {str(key): item for key, item in value.items()}

@@ -1,0 +1,4 @@
+# The photo as it is.
+estimator: none
+refiner: none
+working_size: 64

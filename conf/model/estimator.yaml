@@ -1,0 +1,12 @@
+# @package _global_
+model: estimator
+steps: 16000
+batch_size: 16  # over all ranks
+learning_rate: 0.003
+bfloat16: false  # faster where the processor has it
+workers: 1  # processes that make examples
+checkpoint_every: 500  # steps; validation runs then too
+validation_examples: 512
+paired: false  # fine-tune on the hazy and clear pairs in `data`
+init: null  # weights to start from; with paired=true, null means the shipped ones
+without: []  # evidence to withhold, for ablations: gmm, extremes, global

@@ -1,0 +1,8 @@
+# Options that every method has. A file in method/ overrides them and adds its own.
+working_size: 512  # estimate on about this many pixels squared; null for native size
+airlight: null  # R,G,B to use in place of the estimate
+refiner: guided  # a file in refiner/
+t0: ${constant:T0}  # lowest transmission in recovery
+sky_tolerance: 0  # K: pixels this near the airlight are restored less
+guard: false  # ease off where a pixel would reach black or white
+tone: none  # none, equalize, levels or contrast

@@ -1,0 +1,2 @@
+# Keep the estimator's transmission as it is.
+{}

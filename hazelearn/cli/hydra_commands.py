@@ -1,0 +1,108 @@
+"""`train`, `synthesize` and `evaluate` as Hydra applications."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hazelearn.cli.overrides import translate
+from hazelearn.errors import InputError, UsageError
+from hazelearn.settings.bundled import bundled, constant, group
+from hazelearn.settings.jobs import job_settings
+
+# Hydra leaves no files of its own, except for a sweep's bookkeeping inside `out`.
+_QUIET = (
+    "hydra.run.dir=.",
+    "hydra.output_subdir=null",
+    "hydra.job.chdir=false",
+    "hydra/job_logging=none",
+    "hydra/hydra_logging=none",
+    "hydra.sweep.dir='${home:${out}}'",
+)
+
+
+def _help(job: str) -> str:
+    sections = [f"usage: hazelearn {job} KEY=VALUE... [--config FILE] [--cfg job] [--multirun]"]
+    for name in [job, *(f"model/{model}" for model in group("model") if job == "train")]:
+        text = (bundled("conf") / f"{name}.yaml").read_text(encoding="utf-8")
+        text = re.sub(r"\$\{constant:(\w+)\}", lambda match: str(constant(match[1])), text)
+        text = re.sub(r"^(# @package.*|defaults:|  - .*)\n+", "", text, flags=re.MULTILINE)
+        sections.append(text.replace("???", "(required)").strip())
+    return "\n\n".join(sections)
+
+
+def _run(job: str, config: Any) -> None:
+    from hydra.core.hydra_config import HydraConfig
+    from omegaconf import OmegaConf
+
+    plain: Any = OmegaConf.to_container(config, resolve=True)
+    settings = job_settings(job, plain)
+    if HydraConfig.get().mode.name == "MULTIRUN":  # type: ignore[union-attr]
+        settings["out"] /= str(HydraConfig.get().job.num)
+        plain["out"] = str(settings["out"])
+
+    from importlib import import_module
+
+    from hazelearn.cli.display import terminal_run
+
+    module, function = {
+        "prior": ("train_prior", "train_priors"),
+        "estimator": ("train_estimator", "train_estimator"),
+        "synthesize": ("synthesize", "synthesize"),
+        "evaluate": ("evaluation.evaluate", "evaluate"),
+    }[settings.pop("model", job)]
+    work = getattr(import_module(f"hazelearn.jobs.{module}"), function)
+    with terminal_run(plain, settings.pop("device", "cpu"), shared=True) as run:
+        work(run, **settings)
+    if run.failures:
+        count = len(run.failures)
+        raise InputError(
+            f"{count} input{'s' * (count > 1)} failed, as named above; the rest are done."
+        )
+
+
+@contextmanager
+def _hydra_command_line(arguments: list[str]) -> Iterator[None]:
+    saved, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR", "0")
+    sys.argv = ["hazelearn", *arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, and we choose what to show
+    try:
+        yield
+    finally:
+        sys.argv, os.environ["HYDRA_FULL_ERROR"] = saved, full_error
+
+
+def run_application(job: str, arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(_help(job))
+        return 0
+    flags, overrides = translate(job, arguments)
+
+    import hydra
+    from hydra.errors import HydraException
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    OmegaConf.register_new_resolver("constant", constant, replace=True)
+    OmegaConf.register_new_resolver("home", os.path.expanduser, replace=True)
+
+    @hydra.main(config_path=str(bundled("conf")), config_name=job, version_base="1.3")
+    def application(config: Any) -> None:
+        _run(job, config)
+
+    try:
+        with _hydra_command_line([*_QUIET, *overrides, *flags]):
+            application()
+    except (HydraException, OmegaConfBaseException) as error:
+        reason = " ".join(str(error).split())
+        if "Ambiguous value" in reason:
+            reason = f"{reason.partition(' 1.')[0]}. Write a list as [a,b], or add --multirun."
+        elif "hydra/launcher" in reason:
+            reason += ". Other launchers come with the extras `joblib` and `submitit`."
+        elif "Parse" in type(error).__name__:
+            typed = getattr(error, "override", "a value")
+            reason = f"cannot read {typed}. Check its brackets and quotes."
+        raise UsageError(reason) from error
+    return 0

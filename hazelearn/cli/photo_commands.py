@@ -1,0 +1,116 @@
+"""`dehaze` and `demo`, whose paths never pass through Hydra."""
+
+import argparse
+from typing import NoReturn
+
+from hazelearn.errors import UsageError, unknown
+from hazelearn.settings import constants, values
+from hazelearn.settings.entries import all_methods
+from hazelearn.settings.methods import method_settings
+from hazelearn.settings.rules import PHOTO_FORMATS, checked
+from hazelearn.settings.targets import names_a_file, plan_targets
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See {self.prog} --help.")
+
+    def parse(self, arguments: list[str]) -> argparse.Namespace:
+        parsed, extra = self.parse_known_intermixed_args(arguments)
+        if extra:
+            flags = [flag for action in self._actions for flag in action.option_strings]
+            raise unknown("argument", extra[0].split("=")[0], flags)
+        return parsed
+
+
+def _dehaze_parser() -> _Parser:
+    parser = _Parser("hazelearn dehaze", description="Remove haze.", allow_abbrev=False)
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", type=values.path, help="photos, videos or folders")
+    add("-o", "--out", required=True, type=values.path, help="a file for one input, else a folder")
+    add(
+        "--method",
+        default=constants.METHOD,
+        metavar="NAME",
+        help=f"{', '.join(all_methods())} (%(default)s)",
+    )
+    add(
+        "--strength",
+        default=constants.STRENGTH,
+        metavar="S",
+        help="0 is the input, 2 the most (%(default)s)",
+    )
+    add(
+        "--airlight",
+        metavar="R,G,B",
+        help="the haze's colour, 0-1 or 0-255, in place of the estimate",
+    )
+    add("--prior", metavar="NAME", help="for gmm and hybrid: urban, rural, auto or a file")
+    add("--format", metavar="EXT", help=f"{', '.join(PHOTO_FORMATS)}, mp4, mkv... (the input's)")
+    add(
+        "--quality",
+        default=constants.JPEG_QUALITY,
+        metavar="Q",
+        help="of lossy formats, 1-100 (%(default)s)",
+    )
+    add(
+        "--maps",
+        action="store_true",
+        help="also save transmission, selection, airlight pixels and depth",
+    )
+    add("--overwrite", action="store_true", help="replace existing outputs")
+    add("--device", default="auto", help="auto, cpu, cuda or mps (%(default)s)")
+    add(
+        "--max-pixels",
+        default=constants.MAX_PIXELS,
+        metavar="N",
+        help="refuse larger images (%(default)s)",
+    )
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="an option of the method")
+    return parser
+
+
+def dehaze(arguments: list[str]) -> int:
+    given = _dehaze_parser().parse(arguments)
+    options = {key: getattr(given, key) for key in ("airlight", "prior") if getattr(given, key)}
+    for setting in given.set:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise UsageError(f"--set takes KEY=VALUE, not {setting!r}.")
+        options[key] = value
+    flags = ("strength", "quality", "max_pixels", "device")
+    chosen = checked({key: options.pop(key, getattr(given, key)) for key in flags})
+    method_settings(given.method, options)
+    wanted = checked({"format": given.format})["format"]
+    targets = plan_targets(given.inputs, given.out, wanted=wanted, maps=given.maps)
+
+    from hazelearn.cli.display import terminal_run
+    from hazelearn.jobs.dehaze import dehaze_files
+
+    with terminal_run({}, chosen.pop("device")) as run:
+        dehaze_files(
+            run,
+            targets,
+            folder=None if names_a_file(given.inputs, given.out) else given.out,
+            method=given.method,
+            options=options,
+            maps=given.maps,
+            overwrite=given.overwrite,
+            **chosen,
+        )
+    return 1 if run.failures else 0
+
+
+def demo(arguments: list[str]) -> int:
+    parser = _Parser("hazelearn demo", description="Train, synthesise, evaluate and dehaze.")
+    parser.add_argument(
+        "-o", "--out", default="hazelearn-demo", type=values.path, help="(%(default)s)"
+    )
+    out = parser.parse(arguments).out
+
+    from hazelearn.cli.display import terminal_run
+    from hazelearn.jobs.demo import run_demo
+
+    with terminal_run({}, "cpu") as run:
+        run_demo(run, out)
+    return 1 if run.failures else 0

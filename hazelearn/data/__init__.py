@@ -1,0 +1,1 @@
+"""Haze synthesis, data set layouts and pairing."""

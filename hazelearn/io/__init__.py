@@ -1,0 +1,1 @@
+"""Photos, depth maps, video and weight files."""

@@ -1,0 +1,78 @@
+"""This process's place in a job: its device, and its rank when torchrun started it."""
+
+import atexit
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, TypeVar
+
+import torch
+import torch.distributed as dist
+
+from hazelearn.errors import InputError, UsageError
+
+T = TypeVar("T")
+
+# Ranks may finish their shares hours apart. A dead one is noticed by its closed socket instead.
+_PATIENCE = timedelta(days=1)
+
+
+def pick_device(name: str) -> torch.device:
+    if name == "auto":
+        name = "mps" if torch.backends.mps.is_available() else "cpu"
+        name = "cuda" if torch.cuda.is_available() else name
+    if name == "cuda" and torch.cuda.is_available():
+        name = f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % torch.cuda.device_count()}"
+    device = torch.device(name)
+    no_cuda = device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count()
+    if no_cuda or (device.type == "mps" and not torch.backends.mps.is_available()):
+        raise UsageError(f"device {name} is not available here. Use auto or cpu.")
+    return device
+
+
+@dataclass(frozen=True)
+class Cluster:
+    rank: int = 0
+    size: int = 1
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    def share(self, items: Sequence[T]) -> Sequence[T]:
+        return items[self.rank :: self.size]
+
+    def gather(self, items: list[T]) -> list[T]:
+        """Wait for all ranks, and join their lists."""
+        if self.size == 1:
+            return items
+        parts: list[Any] = [None] * self.size
+        dist.all_gather_object(parts, items)
+        return [item for part in parts for item in part]
+
+    def once(self, action: Callable[[], T]) -> T:
+        """Run on the first rank, and give every rank its result or its refusal."""
+        outcome: list[Any] = []
+        if self.leads:
+            try:
+                outcome = [action()]
+            except (UsageError, InputError) as error:
+                outcome = [error]
+        (result,) = self.gather(outcome)
+        if isinstance(result, UsageError | InputError):
+            raise result
+        return result
+
+
+def join(device: torch.device) -> Cluster:
+    """Join the other ranks, if there are any."""
+    if int(os.environ.get("WORLD_SIZE", 1)) == 1:
+        return Cluster()
+    if device.type == "cuda":
+        torch.cuda.set_device(device)
+    if not dist.is_initialized():  # the runs of a sweep share one group
+        backend = "cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo"
+        dist.init_process_group(backend, timeout=_PATIENCE)
+        atexit.register(dist.destroy_process_group)
+    return Cluster(dist.get_rank(), dist.get_world_size())

@@ -1,0 +1,29 @@
+"""What the estimator is trained to minimise."""
+
+import torch
+from torch import Tensor
+
+from hazelearn.data.batches import Batch
+from hazelearn.methods.network import Prediction
+from hazelearn.ops.guided import apply_coefficients
+from hazelearn.ops.haze import remove_haze
+
+_ERROR_FLOOR = 8e-5  # gains beyond about 41 dB are not worth chasing
+
+
+def estimator_loss(prediction: Prediction, batch: Batch, *, t0: float) -> tuple[Tensor, Tensor]:
+    """Return the loss and the PSNR of each example.
+
+    Log-MSE on the result, plus L1 on log transmission and on the airlight where they are known.
+    """
+    raw = apply_coefficients(prediction.field, batch.hazy)
+    transmission = raw.clamp(t0, 1)
+    result = remove_haze(batch.hazy, transmission, prediction.airlight, t0=t0, guard=True)
+    error = (result - batch.target).square().mean((1, 2, 3))
+    truth = batch.transmission.clamp(min=t0)
+    gap = (transmission.log() - truth.log()).abs() + (raw - transmission).abs()
+    known = batch.trust.amax((1, 2, 3))
+    haze = (1 - truth).mean((1, 2, 3))
+    miss = (prediction.airlight - batch.airlight).abs().mean((1, 2, 3))
+    loss = (error + _ERROR_FLOOR).log() + 2 * (batch.trust * gap).mean((1, 2, 3))
+    return loss + 6 * known * haze * miss, -10 * torch.log10(error.detach() + 1e-5)

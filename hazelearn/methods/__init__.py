@@ -1,0 +1,1 @@
+"""Airlight and transmission estimators, and the pipeline they share."""

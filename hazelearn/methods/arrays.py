@@ -1,0 +1,104 @@
+"""The pipeline on NumPy arrays: the same plan as for tensors, with compiled full-size steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from hazelearn.io.pixels import split_alpha, to_tensor
+from hazelearn.kernels.full_size import recover_pixels, shrink_pixels, white_level
+from hazelearn.methods.content import Box, content_box, without_holes
+from hazelearn.methods.pipeline import Dehazer, check_range
+from hazelearn.methods.stages import Adjust, Estimate, Plan
+from hazelearn.ops.resize import bounded_size
+
+
+class Planned(NamedTuple):
+    box: Box
+    plan: Plan
+
+
+def check_array(pixels: np.ndarray) -> None:
+    channels = pixels.shape[2] if pixels.ndim == 3 else 1
+    if pixels.ndim not in (2, 3) or channels > 4 or pixels.size == 0:
+        raise ValueError(
+            f"an array must have shape (H, W, 3), (H, W, 4) or (H, W), not {pixels.shape}. Move "
+            "the channels last with np.moveaxis, and pass a batch one image at a time."
+        )
+    if pixels.dtype.kind == "f":
+        check_range(float(pixels.min()), float(pixels.max()))
+    elif pixels.dtype.kind != "u" or pixels.dtype.itemsize > 2:
+        raise ValueError(
+            f"an array must be uint8, uint16 or float, not {pixels.dtype}. "
+            "Convert 0-255 values with .astype(np.uint8)."
+        )
+
+
+def _native(pixels: np.ndarray) -> np.ndarray:
+    return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+
+
+@torch.no_grad()
+def plan_array(
+    dehazer: Dehazer,
+    pixels: np.ndarray,
+    device: torch.device | None = None,
+    steady: Adjust = lambda found: found,
+) -> Planned:
+    check_array(pixels)
+    color, alpha = split_alpha(_native(pixels))
+    box = content_box(color, white=white_level(color), alpha=alpha)
+    size = dehazer._working_size(color[box].shape[:2])
+    transparent = None
+    if alpha is None or alpha.min() == white_level(alpha):
+        small = shrink_pixels(color[box], size)
+    else:
+        cover = shrink_pixels(alpha[box][..., None], size)[0]
+        small = shrink_pixels(color[box], size, alpha[box]) / np.maximum(cover, 1e-8)
+        transparent = cover <= 0.02 * cover.max()
+    photo = without_holes(torch.from_numpy(small).clamp_(0, 1), transparent)
+    return Planned(box, dehazer._plan(photo[None].to(device), steady))
+
+
+def render_array(dehazer: Dehazer, pixels: np.ndarray, planned: Planned) -> np.ndarray:
+    box, plan = planned
+    source = _native(pixels)
+    color, alpha = split_alpha(source)
+    whole = alpha is None and color[box].shape == color.shape
+    result = np.empty(source.shape, source.dtype) if whole else source.copy()
+    target = split_alpha(result)[0]
+    arrays = (plan.field[0].cpu().numpy(), plan.airlight.flatten().cpu().numpy())
+    curve = None if plan.curve is None else plan.curve[0].cpu().numpy()
+    recover_pixels(color[box], target[box], *arrays, curve, **dehazer._recovery)
+    if alpha is not None:
+        np.copyto(target, color, where=alpha[..., None] == 0)
+    return result.astype(pixels.dtype, copy=False)
+
+
+def dehaze_array(
+    dehazer: Dehazer, pixels: np.ndarray, device: torch.device | None = None
+) -> np.ndarray:
+    if dehazer._idle:
+        check_array(pixels)
+        return pixels.copy()
+    return render_array(dehazer, pixels, plan_array(dehazer, pixels, device))
+
+
+@torch.no_grad()
+def estimate_array(
+    dehazer: Dehazer, pixels: np.ndarray, planned: Planned, side: int | None = None
+) -> Estimate:
+    """Evaluate a plan at the photo's size, or at about side² pixels if that is smaller."""
+    box, plan = planned
+    pixels = _native(pixels)
+    size = bounded_size(pixels.shape[:2], side)
+    if size == pixels.shape[:2]:
+        image = to_tensor(pixels)
+    else:
+        image = torch.from_numpy(shrink_pixels(split_alpha(pixels)[0], size))[None]
+        rows, columns = (
+            slice(span.start * new // old, -(-span.stop * new // old))
+            for span, new, old in zip(box, size, pixels.shape, strict=False)
+        )
+        box = rows, columns
+    return dehazer._estimate(image.to(plan.field.device), box, plan)

@@ -1,0 +1,48 @@
+"""What the stages of the pipeline hand to each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from dataclasses import field as default
+
+from torch import Tensor
+
+# Turns the airlight an estimator found into the one to use: the user's, or a smoothed one.
+Adjust = Callable[[Tensor], Tensor]
+
+UNDECIDED, BY_PRIOR, BY_DARK_POINT = 0.0, 0.5, 1.0
+
+
+@dataclass(frozen=True)
+class Rough:
+    """An estimator's answer. `weight` is 0 where it is undecided.
+
+    An estimator that follows edges itself also gives a `field`, as a refiner would.
+    """
+
+    airlight: Tensor
+    transmission: Tensor
+    weight: Tensor | None = None
+    field: Tensor | None = None
+    maps: dict[str, Tensor] = default(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the full-size step needs. The (B, 4, h, w) field gives t = f0 R + f1 G + f2 B + f3."""
+
+    airlight: Tensor
+    field: Tensor
+    curve: Tensor | None
+    maps: dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A photo's airlight (B, 3, 1, 1), transmission (B, 1, H, W) and named (B, 1, H, W) maps.
+
+    Every method gives the maps `rough`, `selection`, `airlight_pixels` and `depth`.
+    """
+
+    airlight: Tensor
+    transmission: Tensor
+    maps: dict[str, Tensor]

@@ -1,0 +1,1 @@
+"""Gaussian mixtures and the patch prior built on them."""

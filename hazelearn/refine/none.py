@@ -1,0 +1,9 @@
+"""No refinement beyond filling what is undecided."""
+
+from torch import Tensor
+
+from hazelearn.refine.fields import fill_undecided, plain_field
+
+
+def refine(rough: Tensor, weight: Tensor, photo: Tensor) -> Tensor:
+    return plain_field(fill_undecided(rough, weight))

@@ -1,0 +1,31 @@
+"""The settings of `train`, `synthesize` and `evaluate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hazelearn.errors import UsageError
+from hazelearn.settings.bundled import defaults
+from hazelearn.settings.entries import resolve_entries
+from hazelearn.settings.rules import HAZE_RULES, RULES, checked
+
+MISSING = "???"
+
+
+def job_defaults(job: str, model: str = "prior") -> dict[str, Any]:
+    if job != "train":
+        return defaults(job)
+    return {**defaults(f"model/{checked({'model': model})['model']}"), **defaults(job)}
+
+
+def job_settings(job: str, config: Mapping[str, Any]) -> dict[str, Any]:
+    """Parse a complete configuration, catching all that can be caught before any work."""
+    missing = [f"{key}=DIR" for key, value in config.items() if value == MISSING]
+    if missing:
+        raise UsageError(f"{job} needs {' and '.join(missing)}. See hazelearn {job} --help.")
+    settings = checked(config, HAZE_RULES if job == "synthesize" else RULES)
+    for key in ("data", "images", "depth", "init"):
+        if settings.get(key) and not settings[key].exists():
+            raise UsageError(f"{key}={settings[key]} does not exist. Check the path.")
+    if job == "evaluate":
+        resolve_entries(settings["methods"], settings["options"], settings["custom"])
+    return settings

@@ -1,0 +1,38 @@
+import pytest
+import torch
+from hypothesis import settings
+
+from hazelearn.cli.main import main
+from tests.scenes import photo_folder
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    torch.manual_seed(0)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process, check its exit code, and return all that it printed."""
+
+    def run(*arguments, code=0):
+        status = main([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert status == code, printed
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def photos(tmp_path):
+    return photo_folder(tmp_path / "photos", 3)
+
+
+@pytest.fixture
+def dataset(cli, photos, tmp_path):
+    cli("synthesize", f"images={photos}", f"out={tmp_path / 'set'}", "beta=[0.5,1.5]")
+    return tmp_path / "set"
