@@ -65,7 +65,9 @@ def contents(folder):
 
 def rows(file, without=()):
     with open(file, encoding="utf-8", newline="") as stream:
-        return [{k: v for k, v in row.items() if k not in without} for row in csv.DictReader(stream)]
+        return [
+            {k: v for k, v in row.items() if k not in without} for row in csv.DictReader(stream)
+        ]
 
 
 def summary(folder):

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from hazelearn.cli.overrides import translate
@@ -33,17 +34,8 @@ def _help(job: str) -> str:
     return "\n\n".join(sections)
 
 
-def _run(job: str, config: Any) -> None:
-    from hydra.core.hydra_config import HydraConfig
-    from omegaconf import OmegaConf
-
-    plain: Any = OmegaConf.to_container(config, resolve=True)
-    settings = job_settings(job, plain)
-    if HydraConfig.get().mode.name == "MULTIRUN":  # type: ignore[union-attr]
-        settings["out"] /= str(HydraConfig.get().job.num)
-        plain["out"] = str(settings["out"])
-
-    from importlib import import_module
+def _run(job: str, config: dict[str, Any]) -> None:
+    settings = job_settings(job, config)
 
     from hazelearn.cli.display import terminal_run
 
@@ -54,8 +46,9 @@ def _run(job: str, config: Any) -> None:
         "evaluate": ("evaluation.evaluate", "evaluate"),
     }[settings.pop("model", job)]
     work = getattr(import_module(f"hazelearn.jobs.{module}"), function)
-    with terminal_run(plain, settings.pop("device", "cpu"), shared=True) as run:
+    with terminal_run(config, settings.pop("device", "cpu"), shared=True) as run:
         work(run, **settings)
+        run.pool_failures()  # a rank that left early with code 1 would get the others killed
     if run.failures:
         count = len(run.failures)
         raise InputError(
@@ -81,16 +74,24 @@ def run_application(job: str, arguments: list[str]) -> int:
     flags, overrides = translate(job, arguments)
 
     import hydra
+    from hydra.core.hydra_config import HydraConfig
     from hydra.errors import HydraException
+    from hydra.types import RunMode
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
     OmegaConf.register_new_resolver("constant", constant, replace=True)
     OmegaConf.register_new_resolver("home", os.path.expanduser, replace=True)
 
+    single_run = []  # started outside Hydra, which adds a line of its own to any error
+
     @hydra.main(config_path=str(bundled("conf")), config_name=job, version_base="1.3")
     def application(config: Any) -> None:
-        _run(job, config)
+        plain: Any = OmegaConf.to_container(config, resolve=True)
+        if HydraConfig.get().mode == RunMode.MULTIRUN:
+            _run(job, {**plain, "out": os.path.join(plain["out"], str(HydraConfig.get().job.num))})
+        else:
+            single_run.append(plain)
 
     try:
         with _hydra_command_line([*_QUIET, *overrides, *flags]):
@@ -105,4 +106,6 @@ def run_application(job: str, arguments: list[str]) -> int:
             typed = getattr(error, "override", "a value")
             reason = f"cannot read {typed}. Check its brackets and quotes."
         raise UsageError(reason) from error
+    for config in single_run:
+        _run(job, config)
     return 0

@@ -30,9 +30,8 @@ def _dehaze_parser() -> _Parser:
     add("-o", "--out", required=True, type=values.path, help="a file for one input, else a folder")
     add(
         "--method",
-        default=constants.METHOD,
         metavar="NAME",
-        help=f"{', '.join(all_methods())} (%(default)s)",
+        help=f"{', '.join(all_methods())} ({constants.METHOD}; with --prior, hybrid)",
     )
     add(
         "--strength",
@@ -80,7 +79,8 @@ def dehaze(arguments: list[str]) -> int:
         options[key] = value
     flags = ("strength", "quality", "max_pixels", "device")
     chosen = checked({key: options.pop(key, getattr(given, key)) for key in flags})
-    method_settings(given.method, options)
+    method = given.method or ("hybrid" if "prior" in options else constants.METHOD)
+    method_settings(method, options)
     wanted = checked({"format": given.format})["format"]
     targets = plan_targets(given.inputs, given.out, wanted=wanted, maps=given.maps)
 
@@ -92,7 +92,7 @@ def dehaze(arguments: list[str]) -> int:
             run,
             targets,
             folder=None if names_a_file(given.inputs, given.out) else given.out,
-            method=given.method,
+            method=method,
             options=options,
             maps=given.maps,
             overwrite=given.overwrite,

@@ -54,14 +54,16 @@ def _missing_sky(photo: Tensor, known: Tensor, *, indoor: bool) -> Tensor:
     reach = max(1, round(0.012 * max(photo.shape[-2:])))
     near = ndimage.distance_transform_edt(~known[0, 0].numpy()) <= reach
     looks = guess_scene(photo).sky[0, 0].numpy()
-    seeds = (looks > 0.9) & ~near
+    colors = photo[0].numpy()
+    below_scan = np.maximum.accumulate(known[0, 0].numpy(), axis=0)
+    # Patches too small for the coarse guess still count if they are plainly blue, and high up.
+    blue = (colors[2] > 0.7) & (colors[2] > colors[0] + 0.1) & (colors[2] > colors[1] - 0.05)
+    seeds = ((looks > 0.9) | ndimage.binary_opening(blue & ~below_scan)) & ~near
     if seeds.mean() < (0.08 if indoor else 0.002):
         return torch.zeros_like(known, dtype=torch.float32)
     # Sky also shows between branches, in the colours of the open sky nearby.
-    colors = photo[0].numpy()
     nearest = ndimage.distance_transform_edt(~seeds, return_distances=False, return_indices=True)
-    likeness = np.clip(2 - np.abs(colors - colors[:, *nearest]).max(0) / 0.08, 0, 1)
-    below_scan = np.maximum.accumulate(known[0, 0].numpy(), axis=0)
+    likeness = np.clip(2 - np.abs(colors - colors[:, *nearest]).max(0) / 0.1, 0, 1)
     rim = ndimage.binary_dilation(seeds, iterations=2 * reach)
     return torch.from_numpy(np.where(seeds, 1, likeness * (rim | ~below_scan))).float()[None, None]
 

@@ -102,12 +102,12 @@ def to_distances(raw: np.ndarray, units: DepthUnits, path: Path) -> Distances:
     if kind == "disparity":
         values = (scale or 1) / np.maximum(values + offset, 1e-3)
     elif kind == "inverse":
-        nearness = (values - np.nanmin(values)) / max(np.nanmax(values) - np.nanmin(values), 1e-12)
+        nearness = (values - np.nanmin(values)) / (np.ptp(values[valid]) + 1e-12)
         values = (_DEPTH_RATIO / (1 + (_DEPTH_RATIO - 1) * nearness) - 1) / (_DEPTH_RATIO - 1)
     elif kind == "depth":
         values *= scale or 1
     if kind in ("depth", "disparity") and scale is not None:
         return Distances(values, metric=True)
     far = np.nanquantile(values, 0.99) if kind == "disparity" else np.nanmax(values)
-    values = np.clip(values / max(far, 1e-12), 0, 1).astype(np.float32)
+    values = np.clip(values / max(float(far), 1e-12), 0, 1).astype(np.float32)
     return Distances(values * np.float32(scale or 1), metric=scale is not None)

@@ -15,7 +15,7 @@ from hazelearn.methods.evidence import SIDE
 
 
 def paired_example(pairs: Sequence[Pair], max_pixels: int, rng: np.random.Generator) -> Example:
-    pair = pairs[rng.integers(len(pairs))]
+    pair = pairs[int(rng.integers(len(pairs)))]
     assert pair.clear is not None
     hazy = read_photo(pair.hazy, max_pixels).pixels
     clear = read_partner(pair.clear, pair.hazy, hazy.shape, max_pixels)

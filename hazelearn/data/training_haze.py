@@ -75,7 +75,9 @@ def _optical_depth(weather: str, scene: Scene, rng: np.random.Generator) -> Tens
     if weather == "dense":
         patches = rng.uniform(0.05, 0.7) * smooth_noise(_SIZE, rng, octaves=4)
         density = rng.uniform(0.7, 3.3)
-        return density * (rng.uniform(0, 0.6) * (ground - 0.5) + patches / max(density - 1, 1)).exp()
+        return (
+            density * (rng.uniform(0, 0.6) * (ground - 0.5) + patches / max(density - 1, 1)).exp()
+        )
     if rng.random() < 0.25:  # a street or an avenue recedes towards a point
         across = (torch.linspace(0, 1, SIDE) - rng.uniform(0.2, 0.8)) / rng.uniform(0.2, 0.6)
         ground = ground * (0.3 + 0.7 * (-across.square()).exp())
@@ -174,7 +176,9 @@ class HazeMaker:
             clear, sky = torch.lerp(clear, front, mask), sky * (1 - mask)
             transmission = torch.lerp(transmission, nearer, mask)
 
-        if weather == "veil" and rng.random() < 0.4:  # modern cameras set a deeper black than scanned film has
+        if (
+            weather == "veil" and rng.random() < 0.4
+        ):  # modern cameras set a deeper black than scanned film has
             black = float(clear[..., ::4, ::4].amin(1).quantile(0.003)) * rng.uniform(0.3, 1)
             clear = (clear - black) / (1 - black + 1e-3)
         # Under dense haze the sky is not blue, and the light is dull.
@@ -189,7 +193,9 @@ class HazeMaker:
 
         light, through = airlight, transmission
         if weather in ("dense", "distance") and rng.random() < 0.6:  # fine haze scatters blue most
-            through = (transmission.log() * _color(1 + rng.uniform(0, 0.25) * np.arange(-1, 2))).exp()
+            through = (
+                transmission.log() * _color(1 + rng.uniform(0, 0.25) * np.arange(-1, 2))
+            ).exp()
         if weather == "dense" or (weather == "fog" and rng.random() < 0.4):
             light = airlight * (1 + rng.uniform(0, 0.08) * smooth_noise(_SIZE, rng, octaves=2))
         if weather == "dense":  # thick haze also changes colour from place to place
@@ -206,9 +212,10 @@ class HazeMaker:
             hazy = torch.lerp(light, clear, through)
 
         target, trust = clear, 1 - 0.8 * sky
-        if weather == "fog":  # what fog has swallowed, sky included, can be only half guessed
+        if weather == "fog":  # what fog has swallowed, sky included, keeps its hue
             visible = (transmission / 0.12).clamp(max=1)
-            target, trust = torch.lerp(hazy, clear, 0.5 + 0.5 * visible), (1 - sky) * visible
+            guess = hazy * (0.4 + 0.6 * luma(clear) / luma(hazy).clamp(min=0.05))
+            target, trust = torch.lerp(guess, clear, visible), (1 - sky) * visible
         if weather != "clear" and rng.random() < 0.15:
             blown = by_depth and rng.random() < 0.4
             mask = sky * (1 - scene.ground * 0.3) / 0.7 if blown else _bright_spots(rng)

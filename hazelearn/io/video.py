@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hazelearn.errors import InputError, UsageError
+from hazelearn.errors import InputError
 from hazelearn.io.photo import reading
 from hazelearn.io.pixels import check_pixel_count
 
@@ -23,7 +24,7 @@ def _pyav() -> Any:
     try:
         import av
     except ImportError as error:
-        raise UsageError("video needs PyAV. Install it with: pip install av") from error
+        raise InputError("video needs PyAV. Install it with: pip install av") from error
     return av
 
 
@@ -39,6 +40,8 @@ def _video_stream(output: Any, source: Any, first: Any, extension: str, quality:
         stream.time_base = stream.codec_context.time_base = source.time_base
     if source.sample_aspect_ratio:
         stream.codec_context.sample_aspect_ratio = source.sample_aspect_ratio
+    if first.format.components[0].bits > 8 or source.container.streams.subtitles:
+        warnings.warn("video is written with 8 bits, and without subtitles.", stacklevel=2)
     if not first.format.is_rgb:
         for tag in _COLOR_TAGS:
             setattr(stream.codec_context, tag, getattr(first, tag))
@@ -51,9 +54,13 @@ def _video_stream(output: Any, source: Any, first: Any, extension: str, quality:
 
 def _contents(container: Any, video: Any, path: Path) -> Iterator[Any]:
     """Yield video frames and audio packets in the file's order."""
-    packets = 0
+    packets, reached = 0, 0.0
     with reading(path, "video"):
         for packet in container.demux(video, *container.streams.audio):
+            if packet.pts is not None:
+                reached = max(
+                    reached, float((packet.pts + (packet.duration or 0)) * packet.time_base)
+                )
             if packet.stream.type == "video":
                 packets += packet.size > 0
                 if packet.is_corrupt:
@@ -61,6 +68,9 @@ def _contents(container: Any, video: Any, path: Path) -> Iterator[Any]:
                 yield from packet.decode()
             elif packet.dts is not None:
                 yield packet
+        promised = (container.duration or 0) / 1e6
+        if "matroska" in container.format.name and reached < 0.98 * promised - 0.25:
+            raise ValueError(f"it ends after {reached:.1f} of {promised:.1f} seconds")
         if "mp4" in container.format.name and packets < len(video.index_entries):
             raise ValueError(f"it ends after {packets} of {len(video.index_entries)} frames")
 
@@ -69,7 +79,7 @@ def _write_all(
     output: Any, stream: Any, pending: queue.Queue[Any], failed: threading.Event
 ) -> None:
     av = _pyav()
-    scaler, durations = av.video.reformatter.VideoReformatter(), {}
+    scaler, durations = av.video.reformatter.VideoReformatter(), dict[Any, Any]()
 
     def encode(frame: Any) -> None:
         for packet in stream.encode(frame):

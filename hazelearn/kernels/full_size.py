@@ -83,7 +83,7 @@ def shrink_pixels(
 
 
 @kernel
-def _room_used(value: float, step: float) -> float:
+def _room_used(value: np.float32, step: np.float32) -> np.float32:
     return abs(step) / max((value if step < 0 else _ONE - value) - _MARGIN, _TINY)
 
 

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from hazelearn.methods.content import Box, content_box, without_holes
 from hazelearn.methods.stages import Adjust, Estimate, Plan
-from hazelearn.ops.checks import check_image, widened
+from hazelearn.ops.checks import HALF, check_image, widened
 from hazelearn.ops.guided import apply_coefficients
 from hazelearn.ops.haze import remove_haze
 from hazelearn.ops.resize import bounded_size, shrink
@@ -73,6 +73,14 @@ class Dehazer(nn.Module):
         self._model = estimator.load(files).requires_grad_(False) if files else None
         self.eval()
 
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "Dehazer":
+        def unless_halved(tensor: Tensor) -> Tensor:
+            # Likelihoods overflow in 16 bits, so half() moves the weights but keeps their type.
+            changed = fn(tensor)
+            return tensor.to(changed.device) if changed.dtype in HALF else changed
+
+        return super()._apply(unless_halved, recurse)
+
     def extra_repr(self) -> str:
         return f"{self._method!r}, strength={self._recovery['strength']:g}"
 
@@ -118,7 +126,9 @@ class Dehazer(nn.Module):
         for images, box in zip(groups, boxes, strict=False):
             content = images[(..., *box)]
             small = shrink(content, self._working_size(content.shape[-2:])).clamp(0, 1)
-            yield images, box, self._plan(torch.stack([without_holes(photo) for photo in small]))
+            with torch.autocast(hazy.device.type, enabled=False):
+                plan = self._plan(torch.stack([without_holes(photo) for photo in small]))
+            yield images, box, plan
 
     def _plan(self, photo: Tensor, steady: Adjust = lambda found: found) -> Plan:
         """Estimate and refine on a photo at the working size."""

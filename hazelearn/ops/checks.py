@@ -44,7 +44,7 @@ def full_precision(operator: Callable[P, Tensor]) -> Callable[P, Tensor]:
         if first is None or first.dtype not in HALF:
             return operator(*args, **kwargs)
         wide: Any = {key: widened(value) for key, value in kwargs.items()}
-        return operator(*map(widened, args), **wide).to(first.dtype)  # type: ignore[arg-type]
+        return operator(*map(widened, args), **wide).to(first.dtype)
 
     return wrapper
 

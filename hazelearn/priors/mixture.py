@@ -40,6 +40,8 @@ class Mixture(nn.Module):
         """Map (N, D) vectors, less each mean if `centred`, to unit covariance: (N, K, D)."""
         whitening = self.whitening.to(vectors)
         shift = -(whitening @ self.means.to(vectors)[..., None]).flatten() if centred else None
+        if vectors.device.type != "cpu":  # cuDNN would round a convolution to TF32
+            return F.linear(vectors, whitening.flatten(0, 1), shift).unflatten(1, self.means.shape)
         # As a 1x1 convolution the product goes to oneDNN, which outruns MKL on AMD processors.
         pixels = vectors.contiguous()[None, None].permute(0, 3, 1, 2)
         product = F.conv2d(pixels, whitening.flatten(0, 1)[..., None, None], shift)

@@ -1,6 +1,7 @@
 """The prior over the colours of clear patches, and the transmission that it implies."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,11 +58,14 @@ class PatchPrior(nn.Module):
         """
         batch, _, height, width = hazy.shape
         grid = (batch, 1, (height - self.patch) // stride + 1, (width - self.patch) // stride + 1)
-        mixture, layout = self.mixture, {"patch": self.patch, "luminance": self.luminance}
+        mixture, vectors = (
+            self.mixture,
+            partial(patch_vectors, patch=self.patch, luminance=self.luminance),
+        )
         flat_air = airlight.expand(-1, -1, self.patch, self.patch)
-        air = patch_vectors(flat_air, patch=self.patch, luminance=self.luminance)[:, 0]
+        air = vectors(flat_air)[:, 0]
         anchor = mixture.whiten(air, centred=True)
-        away = patch_vectors(hazy - airlight, stride=stride, **layout)
+        away = vectors(hazy - airlight, stride=stride)
         a = torch.stack([mixture.whiten(rows).norm(dim=2) for rows in away]).square()
         b = -away @ torch.einsum("bki,kij->bjk", anchor, mixture.whitening.to(hazy))
         dimensions = 0 if printed else away.shape[2]

@@ -15,7 +15,8 @@ DEPTH = np.arange(1, 25, dtype=np.float32).reshape(4, 6)
 
 
 def pfm(values, order="<", scale="1.0", space=""):
-    header = f"Pf{space}\n{values.shape[1]} {values.shape[0]}{space}\n{'-' * (order == '<')}{scale}{space}\n"
+    lines = "Pf", f"{values.shape[1]} {values.shape[0]}", "-" * (order == "<") + scale
+    header = "".join(f"{line}{space}\n" for line in lines)
     return header.encode() + values[::-1].astype(f"{order}f4").tobytes()
 
 
@@ -52,7 +53,14 @@ def test_formats_and_their_size_limit(name, tmp_path):
         read_depth(file)
 
 
-@given(st.integers(1, 9), st.integers(1, 9), st.sampled_from("<>"), st.sampled_from(["1", "0.003922"]), st.sampled_from(["", " "]), st.binary(min_size=1, max_size=1))
+@given(
+    st.integers(1, 9),
+    st.integers(1, 9),
+    st.sampled_from("<>"),
+    st.sampled_from(["1", "0.003922"]),
+    st.sampled_from(["", " "]),
+    st.binary(min_size=1, max_size=1),
+)
 def test_pfm_round_trip(tmp_path_factory, height, width, order, scale, space, byte):
     file = tmp_path_factory.mktemp("pfm") / "a.pfm"
     values = np.frombuffer(byte * 4 * height * width, "f4").reshape(height, width).copy()
@@ -61,7 +69,10 @@ def test_pfm_round_trip(tmp_path_factory, height, width, order, scale, space, by
     assert np.array_equal(read_depth(file), values, equal_nan=True)
 
 
-@given(st.sampled_from([b"Pf\n", b"\x93NUMPY", b"PK", b"MATLAB", b"II*\0", b""]), st.binary(max_size=60))
+@given(
+    st.sampled_from([b"Pf\n", b"\x93NUMPY", b"PK", b"MATLAB", b"II*\0", b""]),
+    st.binary(max_size=60),
+)
 def test_garbage_only_ever_gives_a_clear_error(tmp_path_factory, magic, rest):
     file = tmp_path_factory.mktemp("garbage") / "a.npy"
     file.write_bytes(magic + rest)
@@ -72,7 +83,9 @@ def test_garbage_only_ever_gives_a_clear_error(tmp_path_factory, magic, rest):
 def test_absurd_headers_are_refused_before_any_data(tmp_path):
     (tmp_path / "a.pfm").write_bytes(b"Pf\n900000 900000\n-1\n")
     with (tmp_path / "a.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": (10**6, 10**6)})
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f4", "fortran_order": False, "shape": (10**6, 10**6)}
+        )
     for name in ("a.pfm", "a.npy"):
         with pytest.raises(InputError, match="past the limit"):
             read_depth(tmp_path / name)

@@ -17,9 +17,12 @@ from tests.scenes import decibels, hazy_photo, load, save
 
 HAZY = hazy_photo()
 IMAGE = Image.fromarray(HAZY)
-DEEP = HAZY.astype(np.uint16) * 256 + np.random.default_rng(0).integers(256, size=HAZY.shape, dtype="u2")
+DEEP = HAZY.astype(np.uint16) * 256 + np.random.default_rng(0).integers(
+    256, size=HAZY.shape, dtype="u2"
+)
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 BEST = {"quality": 100, "subsampling": 0}
+LOSSY = ("progressive.jpg", "cmyk.JPG", "stereo.mpo", "palette.png", "a.avif", "a.HEIC")
 WRITERS = {
     "progressive.jpg": lambda p: IMAGE.save(p, progressive=True, **BEST),
     "cmyk.JPG": lambda p: IMAGE.convert("CMYK").save(p, **BEST),
@@ -30,8 +33,12 @@ WRITERS = {
     "really-png.jpg": lambda p: IMAGE.save(p, "PNG"),
     "lzw.tif": lambda p: IMAGE.save(p, compression="tiff_lzw"),
     "cmyk.tif": lambda p: IMAGE.convert("CMYK").save(p),
-    "big-endian.tiff": lambda p: tifffile.imwrite(p, HAZY.astype("u2") * 257, byteorder=">", bigtiff=True),
-    "planar.tif": lambda p: tifffile.imwrite(p, np.moveaxis(HAZY, 2, 0), photometric="rgb", planarconfig=2),
+    "big-endian.tiff": lambda p: tifffile.imwrite(
+        p, HAZY.astype("u2") * 257, byteorder=">", bigtiff=True
+    ),
+    "planar.tif": lambda p: tifffile.imwrite(
+        p, np.moveaxis(HAZY, 2, 0), photometric="rgb", planarconfig=2
+    ),
     "float.tif": lambda p: tifffile.imwrite(p, (HAZY / 255).astype("f4"), photometric="rgb"),
     "float255.tif": lambda p: tifffile.imwrite(p, HAZY.astype("f4"), photometric="rgb"),
     "a.webp": lambda p: IMAGE.save(p, lossless=True),
@@ -48,7 +55,7 @@ def test_the_same_picture_gives_the_same_result(name, tmp_path, cli):
     (kept,) = (tmp_path / "out").glob("[!.]*")
     cli("dehaze", tmp_path / name, "-o", tmp_path / "result.png")
     result = converted(read_photo(tmp_path / "result.png").pixels, np.uint8)[..., :3]
-    assert decibels(result, dehaze(HAZY)) > (33 if "palette" in name else 42)
+    assert decibels(result, dehaze(HAZY)) > (33 if name in LOSSY else 48)
     assert decibels(converted(read_photo(kept).pixels, np.uint8)[..., :3], result) > 28
 
 
@@ -74,7 +81,15 @@ def test_orientation_is_honoured_once(orientation, tmp_path):
 def test_metadata_carries_over_and_stays_true(source, target, tmp_path, cli):
     pillow_heif.register_heif_opener()
     if source == "heic":
-        pillow_heif.encode("RGB", IMAGE.size, IMAGE.tobytes(), tmp_path / "a.heic", exif=camera_exif(6), icc_profile=PROFILE, quality=95)
+        pillow_heif.encode(
+            "RGB",
+            IMAGE.size,
+            IMAGE.tobytes(),
+            tmp_path / "a.heic",
+            exif=camera_exif(6),
+            icc_profile=PROFILE,
+            quality=95,
+        )
     else:
         save(tmp_path / f"a.{source}", HAZY, exif=camera_exif(6), icc_profile=PROFILE)
     cli("dehaze", tmp_path / f"a.{source}", "-o", tmp_path / f"b.{target}", "--strength", "0.01")
@@ -82,7 +97,11 @@ def test_metadata_carries_over_and_stays_true(source, target, tmp_path, cli):
         exif = image.getexif()
         details = exif.get_ifd(0x8769)
         assert (exif.get(274, 1), exif[271], exif.get_ifd(0x8825)[1]) == (1, "Maker", "N")
-        assert (details[0x9003], details[0xA002], details[0xA003]) == ("2020:01:02 03:04:05", 64, 96)
+        assert (details[0x9003], details[0xA002], details[0xA003]) == (
+            "2020:01:02 03:04:05",
+            64,
+            96,
+        )
         assert image.info["icc_profile"] == PROFILE
         assert decibels(image, np.rot90(HAZY, -1)) > 28
 
@@ -101,7 +120,9 @@ def test_16_bits_in_gives_16_real_bits_out(source, target, tmp_path, cli):
     assert len(np.unique(result[..., :3] % 257)) > 250
 
 
-@pytest.mark.parametrize(("mode", "suffix"), [("L", "jpg"), ("L", "tif"), ("LA", "png"), ("I;16", "png")])
+@pytest.mark.parametrize(
+    ("mode", "suffix"), [("L", "jpg"), ("L", "tif"), ("LA", "png"), ("I;16", "png")]
+)
 def test_grey_stays_grey(mode, suffix, tmp_path, cli):
     image = Image.fromarray(DEEP[..., 0]) if mode == "I;16" else IMAGE.convert(mode)
     image.save(tmp_path / f"a.{suffix}")
@@ -118,7 +139,9 @@ def test_transparency_is_kept_or_the_format_refused(tmp_path, cli):
 
 
 def test_a_cmyk_profile_does_not_label_rgb_pixels(tmp_path):
-    IMAGE.convert("CMYK").save(tmp_path / "a.jpg", icc_profile=PROFILE[:16] + b"CMYK" + PROFILE[20:])
+    IMAGE.convert("CMYK").save(
+        tmp_path / "a.jpg", icc_profile=PROFILE[:16] + b"CMYK" + PROFILE[20:]
+    )
     assert read_photo(tmp_path / "a.jpg").icc is None
 
 
@@ -130,7 +153,19 @@ def test_jpeg_quality(tmp_path, cli):
     assert high > 37 > 32 > low
 
 
-@pytest.mark.parametrize("name", ["progressive.jpg", "deep.png", "opaque.png", "float.tif", "a.webp", "a.bmp", "a.avif", "a.HEIC"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "progressive.jpg",
+        "deep.png",
+        "opaque.png",
+        "float.tif",
+        "a.webp",
+        "a.bmp",
+        "a.avif",
+        "a.HEIC",
+    ],
+)
 def test_a_truncated_file_is_named(name, tmp_path):
     file = tmp_path / name
     WRITERS[name](file)

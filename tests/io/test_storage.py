@@ -36,7 +36,10 @@ def header(**details):
 @pytest.mark.parametrize(
     ("write", "message"),
     [
-        (lambda p: p.write_bytes((bundled("models") / "urban.safetensors").read_bytes()[:999]), "truncated"),
+        (
+            lambda p: p.write_bytes((bundled("models") / "urban.safetensors").read_bytes()[:999]),
+            "truncated",
+        ),
         (lambda p: p.write_bytes(pickle.dumps({})), "never loaded"),
         (lambda p: save_file({"x": torch.ones(1)}, p), "another tool"),
         (lambda p: save_file({}, p, header(kind="estimator", version=1)), "a hazelearn estimator"),

@@ -43,7 +43,9 @@ def read_clip(path):
 def test_timing_rotation_sound_and_colour_are_kept(width, rotation, suffix, tmp_path, cli):
     source = write_clip(tmp_path / "in.mp4", width=width, rotation=rotation)
     cli("dehaze", source, "-o", tmp_path / f"out.{suffix}")
-    (before, sound, length), (after, kept, new_length) = map(read_clip, (source, tmp_path / f"out.{suffix}"))
+    (before, sound, length), (after, kept, new_length) = map(
+        read_clip, (source, tmp_path / f"out.{suffix}")
+    )
     assert [frame.time for frame in after] == pytest.approx([stamp / 1000 for stamp in STAMPS])
     assert (after[0].rotation, after[0].colorspace, kept) == (rotation, 1, sound)
     assert new_length == pytest.approx(length, abs=2000)
@@ -54,10 +56,11 @@ def test_timing_rotation_sound_and_colour_are_kept(width, rotation, suffix, tmp_
     assert np.abs(result.mean((0, 1)) - expected.mean((0, 1))).max() < 3
 
 
-def test_a_truncated_video_leaves_no_output(tmp_path, cli):
-    source = write_clip(tmp_path / "in.mp4")
+@pytest.mark.parametrize("name", ["in.mp4", "in.mkv"])
+def test_a_truncated_video_leaves_no_output(name, tmp_path, cli):
+    source = write_clip(tmp_path / name)
     source.write_bytes(source.read_bytes()[: source.stat().st_size // 2])
-    assert "in.mp4" in cli("dehaze", source, "-o", tmp_path / "out.mp4", code=1)
+    assert name in cli("dehaze", source, "-o", tmp_path / "out.mp4", code=1)
     assert list(tmp_path.iterdir()) == [source]
 
 

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from hazelearn import dehaze, estimate, metrics, ops
+from hazelearn.priors.mixture import Mixture
 from hazelearn.priors.patch_prior import PatchPrior
 from hazelearn.settings.bundled import bundled
 from tests.scenes import clear_photo, decibels, hazy_photo, tensor
@@ -63,7 +64,11 @@ def test_colour_attenuation():
 
 
 def test_haze_lines():
-    palette = 0.15 + 0.5 * torch.rand(3, 12)
+    reds, others = (
+        torch.tensor([0.1, 0.45, 0.8]),
+        torch.tensor([[0.1, 0.1], [0.1, 0.8], [0.8, 0.1], [0.3, 0.6]]),
+    )
+    palette = torch.cat([reds.repeat_interleave(4)[None], others.repeat(3, 1).T])
     clear = palette[:, torch.randint(12, (24, 24))].repeat_interleave(8, 1).repeat_interleave(8, 2)
     t = (RAMP * 2 - 0.4).clamp(max=1)
     clear[:, -8:] = palette.repeat_interleave(16, 1)[:, None]  # every colour appears haze-free
@@ -71,8 +76,6 @@ def test_haze_lines():
 
 
 def test_gmm_on_patches_drawn_from_its_prior(tmp_path):
-    from hazelearn.priors.mixture import Mixture
-
     mean = torch.tensor([0.45] * 9 + [0.0] * 18)[None]
     mixture = Mixture(torch.ones(1), mean, 0.002 * torch.eye(27)[None])
     PatchPrior(mixture, patch=3, size=192, luminance=True).save(tmp_path / "p.safetensors", {})
@@ -143,7 +146,9 @@ def test_a_flip_does_not_change_the_airlight(method, axis):
 
 
 @pytest.mark.parametrize(
-    "region", [np.s_[:30], np.s_[150:190, 60:140], np.s_[120:130, 200:210]], ids=["sky", "car", "lamp"]
+    "region",
+    [np.s_[:30], np.s_[150:190, 60:140], np.s_[120:130, 200:210]],
+    ids=["sky", "car", "lamp"],
 )
 def test_white_things_do_not_become_the_airlight(region):
     t = np.linspace(0.05, 0.7, 214)[:, None, None]

@@ -3,7 +3,7 @@ import pytest
 import torch
 from PIL import Image
 
-from hazelearn import Dehazer, dehaze, estimate, metrics
+from hazelearn import Dehazer, dehaze, estimate, metrics, ops
 from hazelearn.settings.bundled import group
 from hazelearn.settings.entries import all_methods
 from tests.scenes import decibels, hazy_photo, tensor
@@ -46,7 +46,9 @@ def test_any_size_and_flat_images(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_batches_and_gradients(method):
-    batch = torch.cat([tensor(hazy_photo(48, 32)), tensor(hazy_photo(48, 32, (230, 200, 170))).flip(3)])
+    batch = torch.cat(
+        [tensor(hazy_photo(48, 32)), tensor(hazy_photo(48, 32, (230, 200, 170))).flip(3)]
+    )
     result = Dehazer(method)(batch.requires_grad_())
     assert metrics.psnr(result[1:], dehaze(batch[1:].detach(), method)) > 50
     result.mean().backward()
@@ -92,6 +94,13 @@ def test_every_kind_of_input_comes_back_as_it_came():
         assert metrics.psnr(result, tensor(expected)) > 38
 
 
+@pytest.mark.parametrize("method", ["learned", "gmm"])
+def test_half_and_autocast_do_not_spoil_the_estimate(method):
+    hazy = tensor(hazy_photo()).half()
+    with torch.autocast("cpu"):
+        assert torch.equal(Dehazer(method).half()(hazy), dehaze(hazy, method))
+
+
 def test_grey_stays_grey():
     grey = hazy_photo()[..., 1]
     assert dehaze(Image.fromarray(grey)).mode == "L"
@@ -120,8 +129,6 @@ def test_borders_and_transparency_do_not_sway_the_result(method):
 
 
 def test_the_estimate_explains_the_result():
-    from hazelearn import ops
-
     hazy = tensor(hazy_photo())
     found = estimate(hazy, "dcp")
     rebuilt = ops.remove_haze(hazy, found.transmission, found.airlight).clamp(0, 1)

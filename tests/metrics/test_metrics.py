@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import torch
 from scipy import ndimage
@@ -36,7 +35,9 @@ def test_ssim_matches_scikit_image(variant, size):
 
 def test_psnr_is_per_image_and_finite():
     hazy, clear = hazy_photo(), clear_photo()
-    scores = metrics.psnr(torch.cat([tensor(hazy), tensor(clear)]), tensor(clear).repeat(2, 1, 1, 1))
+    scores = metrics.psnr(
+        torch.cat([tensor(hazy), tensor(clear)]), tensor(clear).repeat(2, 1, 1, 1)
+    )
     assert scores.tolist() == pytest.approx([peak_signal_noise_ratio(clear, hazy), 100], abs=1e-4)
 
 
@@ -70,7 +71,9 @@ def test_closed_forms_match_recovery(color):
     clear = (0.05 * torch.rand(1, 3, 5, 5) + torch.tensor([0.6, 0.5, 0.3]).view(3, 1, 1)).double()
     hazy = ops.add_haze(clear, t, airlight)
     change = ops.rgb_to_hsi(ops.remove_haze(hazy, t - 0.1, airlight)) - ops.rgb_to_hsi(clear)
-    torch.testing.assert_close(metrics.saturation_distortion(hazy, t, airlight, 0.1), change[:, 1:2])
+    torch.testing.assert_close(
+        metrics.saturation_distortion(hazy, t, airlight, 0.1), change[:, 1:2]
+    )
     torch.testing.assert_close(metrics.hue_distortion(hazy, t, airlight, 0.1), change[:, :1].abs())
     assert (change[:, 0].abs().max() < 1e-9) == (len(set(color)) == 1)
 

@@ -25,7 +25,9 @@ def looped(image, radius, reduce):
 @given(SIDES, SIDES, st.integers(0, 20))
 def test_window_filters_match_a_loop(height, width, radius):
     image = torch.rand(2, 2, width, height, dtype=torch.float64).mT
-    assert np.array_equal(ops.min_filter(image, radius=radius), looped(image.numpy(), radius, np.min))
+    assert np.array_equal(
+        ops.min_filter(image, radius=radius), looped(image.numpy(), radius, np.min)
+    )
     assert np.allclose(ops.box_filter(image, radius=radius), looped(image.numpy(), radius, np.mean))
 
 
@@ -35,9 +37,13 @@ def test_compiled_filters_equal_the_differentiable_ones(size, radius):
     image, guide = torch.rand(2, 1, 1, *size)
     exact = image.double()
     assert torch.equal(ops.min_filter(image, radius=radius), ops.min_filter(exact, radius=radius))
-    assert (ops.box_filter(image, radius=radius) - ops.box_filter(exact, radius=radius)).abs().max() < 1e-6
+    assert (
+        ops.box_filter(image, radius=radius) - ops.box_filter(exact, radius=radius)
+    ).abs().max() < 1e-6
     fast = ops.guided_filter(image, guide, radius=radius, eps=1e-3)
-    assert (fast - ops.guided_filter(exact, guide.double(), radius=radius, eps=1e-3)).abs().max() < 1e-5
+    assert (
+        fast - ops.guided_filter(exact, guide.double(), radius=radius, eps=1e-3)
+    ).abs().max() < 1e-5
 
 
 def test_dark_channel_matches_opencv():
@@ -91,6 +97,9 @@ def test_subsampled_filter_keeps_an_edge_sharp():
 
 @given(st.integers(1, 40), st.integers(1, 40), st.floats(0.05, 1))
 def test_shrinking_matches_opencv(height, width, scale):
-    image, size = torch.rand(1, 1, height, width), (int(height * scale) or 1, int(width * scale) or 1)
+    image, size = (
+        torch.rand(1, 1, height, width),
+        (int(height * scale) or 1, int(width * scale) or 1),
+    )
     expected = cv2.resize(image[0, 0].numpy(), size[::-1], interpolation=cv2.INTER_AREA)
     assert np.allclose(shrink(image, size)[0, 0], expected, atol=2e-3)

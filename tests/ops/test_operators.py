@@ -6,6 +6,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
+from skimage.exposure import equalize_hist
 
 from hazelearn import metrics, ops
 from tests.scenes import clear_photo, hazy_photo, tensor
@@ -28,7 +29,9 @@ OPERATORS = {
     "estimate_airlight": lambda x: ops.estimate_airlight(x, fraction=0.2, patch=3),
     "guided_filter": lambda x: ops.guided_filter(x[:, :1], x[:, 1:2], radius=1, eps=0.01),
     "guided_filter colour": lambda x: ops.guided_filter(x[:, :1] ** 2, x, radius=1, eps=0.01),
-    "guided_filter subsampled": lambda x: ops.guided_filter(x**2, x, radius=2, eps=0.01, subsample=2),
+    "guided_filter subsampled": lambda x: ops.guided_filter(
+        x**2, x, radius=2, eps=0.01, subsample=2
+    ),
     "rgb_to_ycbcr": ops.rgb_to_ycbcr,
     "ycbcr_to_rgb": ops.ycbcr_to_rgb,
     "rgb_to_hsi": ops.rgb_to_hsi,
@@ -53,7 +56,9 @@ def test_gradients(name):
 def test_metric_gradients(name):
     result, truth = torch.rand(2, 1, 3, 12, 12, dtype=torch.float64)
     score = getattr(metrics, name)
-    assert torch.autograd.gradcheck(lambda x: score(x, truth), result.requires_grad_(), fast_mode=True)
+    assert torch.autograd.gradcheck(
+        lambda x: score(x, truth), result.requires_grad_(), fast_mode=True
+    )
 
 
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
@@ -120,8 +125,6 @@ def test_hue_follows_equation_6_5():
 
 
 def test_tone_matches_references():
-    from skimage.exposure import equalize_hist
-
     pixels = hazy_photo()
     image = tensor(pixels)
     stretched = tensor(ImageOps.autocontrast(Image.fromarray(pixels)))

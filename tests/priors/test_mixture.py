@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import torch
 from scipy.stats import multivariate_normal
-from sklearn.mixture import GaussianMixture
 
 from hazelearn.errors import UsageError
 from hazelearn.priors.em import em_step, fit_mixture, initial_mixture
 from hazelearn.priors.mixture import Mixture
 from hazelearn.priors.patch_prior import PatchPrior, likeliest_gain, patch_vectors
 from hazelearn.settings.bundled import bundled
+from scripts.peers import sklearn_mixture
 from tests.scenes import clear_photo, tensor
 
 
@@ -22,17 +22,10 @@ def patches(image=None):
 def test_em_follows_scikit_learn_from_the_same_start(dtype, tolerance):
     samples = patches().double()
     start = initial_mixture(samples, 4, floor=1e-6, seed=0)
-    reference = GaussianMixture(
-        4,
-        max_iter=6,
-        tol=0,
-        reg_covar=1e-6,
-        init_params="random",
-        weights_init=start.weights.numpy(),
-        means_init=start.means.numpy(),
-        precisions_init=start.covariances.inverse().numpy(),
-    ).fit(samples.numpy())
-    fitted, history = fit_mixture(start.to(dtype), samples.to(dtype), iterations=6, tolerance=0, floor=1e-6)
+    reference = sklearn_mixture(start, 6, 1e-6).fit(samples.numpy())
+    fitted, history = fit_mixture(
+        start.to(dtype), samples.to(dtype), iterations=6, tolerance=0, floor=1e-6
+    )
     assert history[-1] == pytest.approx(reference.lower_bound_, abs=tolerance)
     assert np.allclose(fitted.weights, reference.weights_, atol=tolerance)
     assert np.allclose(fitted.means, reference.means_, atol=tolerance / 10)
@@ -52,7 +45,9 @@ def test_grey_and_flat_photos_are_stable(image, luminance):
 
 
 def test_the_seed_decides_the_start():
-    first, again, other = (initial_mixture(patches(), 4, floor=1e-6, seed=s).means for s in (1, 1, 2))
+    first, again, other = (
+        initial_mixture(patches(), 4, floor=1e-6, seed=s).means for s in (1, 1, 2)
+    )
     assert torch.equal(first, again)
     assert not torch.equal(first, other)
     with pytest.raises(UsageError, match="lower `components`"):
@@ -63,7 +58,9 @@ def test_the_seed_decides_the_start():
 def test_closed_form_matches_a_grid_search(a, b):
     s = np.linspace(0.01, 20, 200_000)
     best = s[np.argmax(-(a * s**2 - 2 * b * s) / 2 + 18 * np.log(s))]
-    assert likeliest_gain(torch.tensor(a), torch.tensor(b), 18).item() == pytest.approx(best, abs=2e-4)
+    assert likeliest_gain(torch.tensor(a), torch.tensor(b), 18).item() == pytest.approx(
+        best, abs=2e-4
+    )
 
 
 def test_evidence_matches_a_grid_over_the_observed_patchs_density():
@@ -71,7 +68,9 @@ def test_evidence_matches_a_grid_over_the_observed_patchs_density():
     airlight = torch.tensor([0.8, 0.85, 0.9]).double().view(1, 3, 1, 1)
     hazy = 0.5 * clear + 0.5 * airlight
     mean, covariance = torch.full((1, 18), 0.01).double(), 0.004 * torch.eye(18).double()[None]
-    prior = PatchPrior(Mixture(torch.ones(1).double(), mean, covariance), patch=3, size=8, luminance=False)
+    prior = PatchPrior(
+        Mixture(torch.ones(1).double(), mean, covariance), patch=3, size=8, luminance=False
+    )
     t = torch.linspace(0.05, 1, 2000).double()
     restored = (hazy - airlight) / t.view(-1, 1, 1, 1) + airlight
     vectors = patch_vectors(restored, patch=3, luminance=False)[:, 0]

@@ -1,20 +1,19 @@
-import cvxpy as cp
 import numpy as np
 import pytest
 import torch
-from scipy import sparse
 
+from hazelearn import estimate
 from hazelearn.ops.guided import apply_coefficients
 from hazelearn.refine import guided, matting, none, wls
 from hazelearn.refine import sparse as sparse_refiner
+from hazelearn.settings.bundled import defaults
 from hazelearn.settings.methods import method_settings
+from scripts.peers import sparse_problem
 
 MODULES = {"guided": guided, "matting": matting, "none": none, "wls": wls, "sparse": sparse_refiner}
 
 
 def refined(name, rough, weight, photo, **changes):
-    from hazelearn.settings.bundled import defaults
-
     options = {**defaults(f"refiner/{name}"), **changes}
     return apply_coefficients(MODULES[name].refine(rough, weight, photo, **options), photo)
 
@@ -26,23 +25,20 @@ def test_sparse_objective_is_within_2_percent_of_cvxpy(weighted):
     rough = 0.3 + 0.4 * y + 0.25 * ((x > 0.4) & (y > 0.5)) + 0.05 * rng.standard_normal(size)
     weight = (rng.random(size) < 0.6) * (rng.choice([0.3, 1], size) if weighted else 1.0)
     penalty = np.where(weighted & ((abs(x - 0.4) < 0.05) | (abs(y - 0.5) < 0.05)), 0.1, 1)
-    steps = [sparse.diags([-1.0, 1.0], [0, 1], (n - 1, n)) for n in size[::-1]]
-    operator = sparse.diags(penalty.ravel()) @ sparse.kronsum(*(d.T @ d for d in steps))
-    t, bound = cp.Variable(rough.size), sigma * weight.sum() ** 0.5
-    misfit = cp.norm2(cp.multiply(weight.ravel() ** 0.5, t - rough.ravel()))
-    best = cp.Problem(cp.Minimize(cp.norm1(operator @ t)), [misfit <= bound]).solve("CLARABEL")
+    problem, t, misfit = sparse_problem(rough, weight, penalty, sigma)
+    best = problem.solve("CLARABEL")
 
     inputs = (torch.tensor(array).float()[None, None] for array in (rough, weight, penalty))
     iterations = method_settings("hybrid", {})["iterations"]
-    t.value = sparse_refiner.solve(*inputs, sigma=sigma, iterations=iterations).double().flatten().numpy()
-    assert np.abs(operator @ t.value).sum() == pytest.approx(best, rel=0.02)
-    assert misfit.value <= 1.005 * bound
+    t.value = (
+        sparse_refiner.solve(*inputs, sigma=sigma, iterations=iterations).double().flatten().numpy()
+    )
+    assert problem.objective.value == pytest.approx(best, rel=0.02)
+    assert misfit.value <= 1.005
 
 
 @pytest.mark.parametrize("edge_weights", [False, True])
 def test_paint_on_a_flat_wall_shows_in_the_guided_filter_only(edge_weights):
-    from hazelearn import estimate
-
     paint = torch.zeros(96, 96, dtype=torch.bool)
     paint[30:66, 24:32] = paint[30:66, 60:68] = paint[44:52, 24:68] = True
     wall = torch.where(paint, 0.02, 0.16).expand(1, 3, 96, 96)

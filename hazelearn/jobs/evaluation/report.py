@@ -52,7 +52,7 @@ def _case(
     pair: Pair, contestants: Mapping[str, Contestant], share: float, max_pixels: int
 ) -> dict[str, Any]:
     hazy = read_photo(pair.hazy, max_pixels).pixels
-    clear = pair.clear and read_partner(pair.clear, pair.hazy, hazy.shape, max_pixels)
+    clear = read_partner(pair.clear, pair.hazy, hazy.shape, max_pixels) if pair.clear else None
     results = []
     for method in contestants.values():
         attempt = method(pair, hazy)

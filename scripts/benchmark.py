@@ -1,0 +1,162 @@
+"""Time hazelearn beside its peers, and check that the answers agree. Needs the dev extra."""
+
+import argparse
+import statistics
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+import torch
+from peers import opencv_recipe, opencv_tuned, sample_photo, sklearn_mixture, sparse_problem
+from skimage.metrics import structural_similarity
+
+from hazelearn import dehaze, metrics, ops
+from hazelearn.io.pixels import to_tensor
+from hazelearn.ops.resize import bounded_size
+from hazelearn.priors.em import em_step, fit_mixture, initial_mixture
+from hazelearn.priors.patch_prior import patch_vectors
+from hazelearn.refine.sparse import solve
+from hazelearn.settings.methods import method_settings
+
+FULL_HD, TWELVE_MP = (1920, 1080), (4000, 3000)
+
+
+class Row(NamedTuple):
+    work: str
+    ours: float
+    peer: str
+    theirs: float
+    agreement: str = "another method"
+    agrees: bool = True
+
+
+def timed(work: Callable[[], Any], repeats: int = 9) -> tuple[float, Any]:
+    """Return the median seconds after a warm-up, and the answer."""
+    answer, times = work(), []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), answer
+
+
+def dehazing() -> Iterator[Row]:
+    for label, size in (("1080p", FULL_HD), ("12 MP", TWELVE_MP)):
+        yield from _dehazing(label, sample_photo(*size))
+
+
+def _dehazing(label: str, photo: np.ndarray) -> Iterator[Row]:
+    working = bounded_size(photo.shape[:2], method_settings("dcp", {})["working_size"])
+    plain, native = timed(lambda: opencv_recipe(photo), 5)
+    tuned, shrunk = timed(lambda: opencv_tuned(photo, working))
+    default = timed(lambda: dehaze(photo), 21)[0]
+    yield Row(f"Default method, {label}", default, "OpenCV recipe", plain)
+    yield Row(f"Default method, {label}", default, "OpenCV, tuned", tuned)
+    ours, result = timed(lambda: dehaze(photo, "dcp"), 21)
+    same = cv2.PSNR(dehaze(photo, "dcp", working_size=None), native)
+    yield Row(
+        f"`dcp`, {label}", ours, "OpenCV recipe", plain, f"{same:.0f} dB at native size", same > 30
+    )
+    same = cv2.PSNR(result, shrunk)
+    yield Row(f"`dcp`, {label}", ours, "OpenCV, tuned", tuned, f"{same:.0f} dB", same > 25)
+
+
+def filters() -> Iterator[Row]:
+    from kornia.filters import guided_blur
+
+    image = to_tensor(sample_photo(*FULL_HD))
+    guide, source = image[:, 1:2].clone(), 1 - ops.dark_channel(image)
+    planes = guide[0, 0].numpy(), source[0, 0].numpy()
+    ours, result = timed(lambda: ops.guided_filter(source, guide, radius=40, eps=1e-3), 21)
+    peers = {
+        "OpenCV": timed(lambda: cv2.ximgproc.guidedFilter(*planes, 40, 1e-3), 21),  # type: ignore[attr-defined,unused-ignore]
+        "kornia": timed(lambda: guided_blur(guide, source, 81, 1e-3)[0, 0].numpy(), 1),
+    }
+    for name, (theirs, expected) in peers.items():
+        gap = np.abs(result[0, 0].numpy() - expected)[80:-80, 80:-80].max()  # borders differ
+        yield Row(
+            "Guided filter, radius 40, 1080p", ours, name, theirs, f"within {gap:.0e}", gap < 1e-3
+        )
+    ours, result = timed(lambda: ops.min_filter(guide, radius=7), 101)
+    theirs, expected = timed(lambda: cv2.erode(planes[0], np.ones((15, 15), np.uint8)), 101)
+    equal = np.array_equal(result[0, 0], expected)
+    yield Row("Min filter 15x15, 1080p", ours, "`cv2.erode`", theirs, "equal", equal)
+
+
+def em() -> Iterator[Row]:
+    vectors = patch_vectors(to_tensor(sample_photo(640, 427)), patch=5, luminance=False)[0]
+    samples, floor = vectors[np.random.default_rng(0).permutation(len(vectors))[:60_000]], 1e-6
+    start = initial_mixture(samples, 32, floor=floor, seed=0)
+    start, _ = fit_mixture(start, samples, iterations=3, tolerance=0, floor=floor)
+    ours = timed(lambda: em_step(start, samples, floor=floor))[0]
+    likelihood = fit_mixture(start, samples, iterations=4, tolerance=0, floor=floor)[1][-1]
+    for dtype in (np.float64, np.float32):
+        data = samples.numpy().astype(dtype)
+        # The difference of two fits leaves out scikit-learn's set-up and final E step.
+        (short, _), (long, fitted) = (
+            timed(lambda n=n, data=data: sklearn_mixture(start, n, floor, data.dtype).fit(data), 1)  # type: ignore[misc]
+            for n in (1, 4)
+        )
+        gap, peer = abs(likelihood - fitted.lower_bound_), f"scikit-learn, {data.dtype}"
+        work = "One EM iteration, 60,000 x 50, 32 components"
+        yield Row(
+            work, ours, peer, (long - short) / 3, f"log-likelihood within {gap:.0e}", gap < 0.01
+        )
+
+
+def refinement() -> Iterator[Row]:
+    image = to_tensor(sample_photo(128, 128))
+    rough = 1 - ops.dark_channel(image, patch=5)
+    weight, penalty = (rough > 0.2).float(), torch.ones_like(rough)
+    options = {key: method_settings("hybrid", {})[key] for key in ("sigma", "iterations")}
+    ours, result = timed(lambda: solve(rough, weight, penalty, **options))
+    arrays = rough[0, 0].double().numpy(), weight[0, 0].numpy(), penalty[0, 0].numpy()
+    problem, t, misfit = sparse_problem(*arrays, options["sigma"])
+    theirs, best = timed(lambda: problem.solve(solver="CLARABEL", warm_start=False), 1)
+    t.value = result.double().flatten().numpy()
+    gap = problem.objective.value / best - 1
+    agrees = abs(gap) < 0.02 and misfit.value < 1.005
+    yield Row(
+        "Sparse refinement, 128x128",
+        ours,
+        "CVXPY, Clarabel",
+        theirs,
+        f"objective {gap:+.1%}",
+        agrees,
+    )
+
+
+def similarity() -> Iterator[Row]:
+    first = sample_photo(*FULL_HD)
+    second = dehaze(first, "dcp")
+    tensors = to_tensor(first), to_tensor(second)
+    ours, score = timed(lambda: metrics.ssim(*tensors))
+    options = {"gaussian_weights": True, "use_sample_covariance": False, "channel_axis": 2}
+    theirs, expected = timed(lambda: structural_similarity(first, second, **options), 3)
+    gap = abs(float(score) - expected)
+    yield Row("SSIM, 1080p", ours, "scikit-image", theirs, f"within {gap:.0e}", gap < 1e-4)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (dehazing, filters, em, refinement, similarity)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    chosen, agreed = parser.parse_args().only, True
+    warnings.filterwarnings("ignore", module="sklearn")
+    print(
+        "| Work | hazelearn, ms | Peer | Peer, ms | Speed-up | Answers |\n|---|--:|---|--:|--:|---|"
+    )
+    for row in (row for name in chosen for row in parts[name]()):
+        times = f"{1e3 * row.ours:,.1f} | {row.peer} | {1e3 * row.theirs:,.1f}"
+        verdict = row.agreement if row.agrees else f"DISAGREE: {row.agreement}"
+        print(f"| {row.work} | {times} | {row.theirs / row.ours:.1f}x | {verdict} |", flush=True)
+        agreed &= row.agrees
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

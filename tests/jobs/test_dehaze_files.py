@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from hazelearn import dehaze, estimate
+from tests.scenes import contents, hazy_photo, load, save
+
+
+def test_folders_are_mirrored_and_litter_is_skipped(cli, tmp_path):
+    for name in ("a.PNG", "deep/er/b.jpg"):
+        save(tmp_path / "in" / name, hazy_photo())
+    for name in (".DS_Store", "._a.PNG", "Thumbs.db", "a.xmp", "a.PNG.json", "__MACOSX/b.jpg"):
+        (tmp_path / "in" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "in" / name).write_text("litter")
+    (tmp_path / "in/loop").symlink_to(tmp_path / "in")
+    for _ in range(2):  # the output lies inside the input, and must not be read back
+        cli("dehaze", tmp_path / "in", "-o", tmp_path / "in/out")
+        assert set(contents(tmp_path / "in/out")) == {"a.PNG", "deep/er/b.jpg"}
+
+
+def test_names_never_collide(cli, tmp_path):
+    for name in ("x/a.jpg", "x/a.png", "x/A.bmp", "y/a.png"):
+        save(tmp_path / name, hazy_photo())
+    cli("dehaze", tmp_path / "x", tmp_path / "y", "-o", tmp_path / "out", "--format", "png")
+    assert set(contents(tmp_path / "out")) == {"a.jpg.png", "A.bmp.png", "x/a.png", "y/a.png"}
+
+
+def test_an_input_is_never_overwritten(cli, photos, tmp_path):
+    before = contents(photos)
+    (tmp_path / "link.png").hardlink_to(photos / "p0.png")
+    for source, out in (
+        (photos, photos),
+        *((photos / "p0.png", o) for o in (photos, tmp_path / "link.png")),
+    ):
+        assert "never overwritten" in cli("dehaze", source, "-o", out, "--overwrite", code=2)
+    assert contents(photos) == before
+
+
+def test_an_output_is_replaced_only_when_asked(cli, photos, tmp_path):
+    precious = save(tmp_path / "out/p1.png", hazy_photo())
+    for source, out in ((photos, precious.parent), (photos / "p1.png", precious)):
+        assert "--overwrite" in cli("dehaze", source, "-o", out, code=1)
+    assert np.array_equal(load(precious), hazy_photo())
+    assert "strength was 1.0, is 2.0" in cli(
+        "dehaze", photos, "-o", precious.parent, "--strength", 2, code=2
+    )
+    cli("dehaze", photos, "-o", precious.parent, "--overwrite", "--method", "none")
+    assert contents(precious.parent) == contents(photos)
+
+
+def test_a_corrupt_file_is_named_and_the_rest_are_done(cli, photos, tmp_path):
+    (photos / "p1.png").write_bytes((photos / "p1.png").read_bytes()[:300])
+    (photos / "empty.jpg").touch()
+    printed = cli("dehaze", photos, "-o", tmp_path / "out", code=1)
+    assert "p1.png" in printed
+    assert "empty.jpg" in printed
+    assert set(contents(tmp_path / "out")) == {"p0.png", "p2.png"}
+
+
+def test_strength_0_is_the_input_bit_for_bit(cli, tmp_path):
+    source = save(tmp_path / "a.jpg", hazy_photo())
+    for name in ("b.jpg", "b.png"):
+        cli("dehaze", source, "-o", tmp_path / name, "--strength", 0)
+        assert np.array_equal(load(tmp_path / name), load(source))
+
+
+@pytest.mark.parametrize("airlight", ["0.8,0.8,1", "204,204,255"])
+def test_maps_and_options(airlight, cli, tmp_path):
+    source, options = (
+        save(tmp_path / "a.png", hazy_photo()),
+        {"airlight": (0.8, 0.8, 1), "omega": 0.7},
+    )
+    flags = "--method", "dcp", "--airlight", airlight, "--set", "omega=0.7", "--maps"
+    cli("dehaze", source, "-o", tmp_path / "b.png", *flags)
+    assert np.array_equal(load(tmp_path / "b.png"), dehaze(hazy_photo(), "dcp", **options))
+    found = estimate(hazy_photo(), "dcp", **options)
+    for name, values in {**found.maps, "transmission": found.transmission}.items():
+        saved = load(tmp_path / f"b.png.{name}.png")
+        assert np.allclose(saved / np.iinfo(saved.dtype).max, values[0, 0], atol=1e-4)

@@ -1,0 +1,68 @@
+import json
+
+import pytest
+import torch
+from safetensors.torch import load_file
+
+from hazelearn import dehaze
+from hazelearn.jobs.optimizer import Optimizer
+from hazelearn.priors.patch_prior import PatchPrior
+from tests.scenes import decibels, load, photo_folder, rows
+
+QUICK = "model=estimator", "batch_size=2", "workers=0", "validation_examples=2"
+
+
+def test_a_prior_for_each_class(cli, tmp_path):
+    for name in ("town", "field"):
+        photo_folder(tmp_path / "data" / name, 3)
+    command = "train", f"data={tmp_path / 'data'}", "components=3", "luminance=false", "patch=5"
+    printed = cli(*command, f"out={tmp_path / 'a'}", "iterations=5")
+    cli(*command, f"out={tmp_path / 'b'}", "iterations=5")
+    file = tmp_path / "a/town.safetensors"
+    assert file.read_bytes() == (tmp_path / "b/town.safetensors").read_bytes()
+    assert PatchPrior.load(file).mixture.means.shape == (3, 50)
+    figures = json.loads((tmp_path / "a/training.json").read_text())["classes"]["field"]
+    assert figures["history"][-1] > figures["history"][0]
+    assert f"{figures['held_out_log_likelihood']:.2f}" in printed
+    assert load(tmp_path / "a/field.png").std() > 0
+    assert "other settings" in cli(*command, f"out={tmp_path / 'a'}", code=2)
+    cli("dehaze", tmp_path / "data/town", "-o", tmp_path / "c", "--prior", file)
+
+
+def test_an_interrupted_estimator_resumes_to_the_same_weights(cli, photos, tmp_path, monkeypatch):
+    command = "train", f"data={photos}", *QUICK, "steps=4", "checkpoint_every=2"
+    cli(*command, f"out={tmp_path / 'whole'}")
+    step = Optimizer.step
+
+    def interrupted(self, index):
+        if index == 3:
+            raise KeyboardInterrupt
+        step(self, index)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Optimizer, "step", interrupted)
+        cli(*command, f"out={tmp_path / 'broken'}", code=130)
+    assert "Resuming after step 2" in cli(*command, f"out={tmp_path / 'broken'}")
+    whole, resumed = (
+        load_file(tmp_path / n / "estimator.safetensors") for n in ("whole", "broken")
+    )
+    torch.testing.assert_close(resumed, whole, atol=0, rtol=0)
+    assert load(tmp_path / "broken/loss.png").std() > 0
+
+
+def test_fine_tuning_on_pairs_improves_on_them(cli, dataset, tmp_path):
+    options = "paired=true", "steps=20", "held_out=0", "learning_rate=0.005"
+    cli("train", f"data={dataset}", f"out={tmp_path / 'out'}", *QUICK, *options)
+
+    def score(**options):
+        manifest = rows(dataset / "manifest.csv")
+        pairs = [(load(dataset / row["hazy"]), load(dataset / row["clear"])) for row in manifest]
+        return sum(decibels(dehaze(hazy, **options), clear) for hazy, clear in pairs) / len(pairs)
+
+    assert score(weights=tmp_path / "out/estimator.safetensors") > score() + 0.5
+
+
+@pytest.mark.parametrize("option", ["steps=3", "components=x"])
+def test_mistakes_are_explained(option, cli, photos, tmp_path):
+    printed = cli("train", f"data={photos}", f"out={tmp_path / 'out'}", option, code=2)
+    assert ("model=estimator" if "steps" in option else "give a number") in printed
