@@ -75,7 +75,7 @@ def _from_file(file: Path) -> dict[str, str]:
         raise UsageError(f"{file} is not valid YAML: {' '.join(str(error).split())}") from error
     if not isinstance(config, dict):
         raise UsageError(f"{file} must hold lines of the form `key: value`.")
-    if config.pop("config_version", CONFIG_VERSION) != CONFIG_VERSION:
+    if str(config.pop("config_version", CONFIG_VERSION)) != str(CONFIG_VERSION):
         raise UsageError(f"{file} was made by a newer release. Upgrade hazelearn.")
     config.pop("defaults", None)
     found = {}

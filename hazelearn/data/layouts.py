@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from hazelearn.errors import UsageError, some_of
 from hazelearn.io.tables import read_table
-from hazelearn.settings.discovery import find_photos, relative_name
+from hazelearn.settings.discovery import STATE_FOLDER, find_photos, relative_name
 
 HAZY_FOLDERS = ("hazy", "haze", "input")
 CLEAR_FOLDERS = ("clear", "gt", "target")
@@ -29,35 +30,38 @@ class Pair(NamedTuple):
     airlight: float | None = None
 
 
+def _manifest_pair(row: dict[str, str], folder: Path, where: str) -> Pair:
+    def number(column: str) -> float | None:
+        if not row.get(column):
+            return None
+        if not re.fullmatch(r"\+?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", row[column]):
+            raise UsageError(f"{where}: {column} is {row[column]!r}. Give a number, such as 0.5.")
+        return float(row[column].replace(",", "."))
+
+    def file(column: str) -> Path:
+        # Windows writes backslashes, and macOS decomposes accents.
+        plain = row[column].replace("\\", "/")
+        for spelling in (row[column], normalize("NFC", plain), normalize("NFD", plain)):
+            if (folder / spelling).is_file():
+                return folder / spelling
+        raise UsageError(f"{where}: {column} file {row[column]!r} is missing. Restore it.")
+
+    if (number("version") or 1) > MANIFEST_VERSION:
+        raise UsageError(f"{where} is in a newer format. Upgrade hazelearn.")
+    light = [value for channel in "rgb" if (value := number(f"airlight_{channel}")) is not None]
+    return Pair(
+        name=normalize("NFC", row["hazy"]).replace("\\", "/").removeprefix("hazy/"),
+        hazy=file("hazy"),
+        clear=file("clear"),
+        transmission=file("transmission") if row.get("transmission") else None,
+        beta=number("beta"),
+        airlight=round(sum(light) / len(light), 4) if light else None,
+    )
+
+
 def _from_manifest(file: Path) -> list[Pair]:
-    pairs = []
-    for line, row in read_table(file, ("hazy", "clear")):
-        where = f"{file}, line {line}"
-
-        def number(column: str, row: dict[str, str] = row, where: str = where) -> float | None:
-            if not row.get(column):
-                return None
-            if not re.fullmatch(r"\+?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", row[column]):
-                raise UsageError(
-                    f"{where}: {column} is {row[column]!r}. Give a number, such as 0.5."
-                )
-            return float(row[column].replace(",", "."))
-
-        if (number("version") or 1) > MANIFEST_VERSION:
-            raise UsageError(f"{where} is in a newer format. Upgrade hazelearn.")
-        files = {}
-        for column in ("hazy", "clear", "transmission"):
-            cell = row.get(column, "")
-            if cell or column != "transmission":
-                exact = file.parent / cell
-                files[column] = exact if exact.exists() else file.parent / cell.replace("\\", "/")
-                if not files[column].is_file():
-                    raise UsageError(f"{where}: {column} file {cell!r} is missing. Restore it.")
-        light = [value for c in "rgb" if (value := number(f"airlight_{c}")) is not None]
-        name = row["hazy"].replace("\\", "/").removeprefix("hazy/")
-        level = round(sum(light) / len(light), 4) if light else None
-        truth = files["clear"], files.get("transmission")
-        pairs.append(Pair(name, files["hazy"], *truth, number("beta"), level))
+    rows = read_table(file, ("hazy", "clear"))
+    pairs = [_manifest_pair(row, file.parent, f"{file}, line {line}") for line, row in rows]
     if not pairs or len({pair.name for pair in pairs}) < len(pairs):
         raise UsageError(f"{file} must list at least one hazy file, and each only once.")
     return pairs
@@ -84,7 +88,7 @@ def _keys(name: Path) -> Iterator[str]:
     """Yield the names a truth may have, the most specific first: a_1_2, a_1, a."""
     stem = _TAG.sub("", name.stem)
     while stem:
-        yield (name.parent / stem).as_posix().casefold()
+        yield normalize("NFC", (name.parent / stem).as_posix()).casefold()
         stem = stem.rpartition("_")[0]
 
 
@@ -124,7 +128,7 @@ def find_pairs(root: Path, *, skip: Sequence[Path] = ()) -> list[Pair]:
     if (root / MANIFEST).is_file():
         return _from_manifest(root / MANIFEST)
     if root.is_dir():
-        if (root / ".hazelearn").is_dir() and (root / "transmission").is_dir():
+        if (root / STATE_FOLDER).is_dir() and (root / "transmission").is_dir():
             raise UsageError(f"{root} is unfinished. Run the same `hazelearn synthesize` again.")
         hazy, clear = _role_folder(root, HAZY_FOLDERS), _role_folder(root, CLEAR_FOLDERS)
         if hazy and clear:

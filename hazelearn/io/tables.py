@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,9 @@ def read_table(path: Path, required: Sequence[str]) -> Iterator[tuple[int, dict[
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            headers = ([cell.strip().lower() for cell in row] for row in reader)
+            headers = (
+                [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in row] for row in reader
+            )
             header = next((names for names in headers if set(required) <= set(names)), None)
             if header is None:
                 continue

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import torch
 from hypothesis import given
@@ -87,8 +86,10 @@ def test_sots_indoor_is_centre_cropped_and_nothing_else(tmp_path):
 @pytest.mark.parametrize(("encoding", "separator"), [("utf-8-sig", ";"), ("utf-16", "\t")])
 def test_a_manifest_saved_by_a_spreadsheet(encoding, separator, tmp_path):
     tree(tmp_path, "hazy/é.png", "clear/é.png")
-    text = "Hazy|Clear|beta\r\n\r\nhazy/é.png|clear/é.png|0,5\r\n||\r\n".replace("|", separator)
+    text = "Hazy|Clear|beta|Airlight R\r\n\r\nhazy/e\u0301.png|clear/é.png|0,5|1\r\n||\r\n".replace(
+        "|", separator
+    )
     (tmp_path / "manifest.csv").write_bytes(text.encode(encoding))
     (pair,) = find_pairs(tmp_path)
     assert pair.name == "é.png"
-    assert np.isclose(pair.beta, 0.5)
+    assert (pair.beta, pair.airlight) == (0.5, 1)

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import torch
@@ -51,10 +52,12 @@ class Folder:
     def __init__(self, folder: Path, pairs: Sequence[Pair], max_pixels: int) -> None:
         index = defaultdict(list)
         for file in find_photos(folder):
-            index[relative_name(file, folder).with_suffix("")].append(file)
+            index[Path(normalize("NFC", str(relative_name(file, folder)))).with_suffix("")].append(
+                file
+            )
         self.files, self.max_pixels, missing = {}, max_pixels, []
         for pair in pairs:
-            parts = Path(pair.name).with_suffix("").parts
+            parts = Path(normalize("NFC", pair.name)).with_suffix("").parts
             found = next(filter(None, (index[Path(*parts[i:])] for i in range(len(parts)))), [])
             if len(found) > 1:
                 raise UsageError(

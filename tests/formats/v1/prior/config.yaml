@@ -1,0 +1,17 @@
+config_version: 1
+model: prior
+components: 2
+patch: 3
+size: 64
+luminance: true
+patches: 300000
+iterations: 3
+tolerance: 0.001
+floor: 1.0e-07
+data: photos
+out: prior
+held_out: 0.1
+seed: 0
+device: auto
+max_pixels: 300000000
+overwrite: false
