@@ -20,7 +20,7 @@ from hazelearn.ops.color import linear_to_srgb, luma, srgb_to_linear
 from hazelearn.ops.resize import bounded_size, shrink
 from hazelearn.settings.constants import MAX_PIXELS
 
-WEATHERS = {"clear": 0.11, "veil": 0.32, "fog": 0.25, "distance": 0.11, "dense": 0.21}
+WEATHERS = {"clear": 0.11, "veil": 0.35, "fog": 0.25, "distance": 0.11, "dense": 0.18}
 _TOLERATED = {"fog": 0.24, "distance": 0.15}  # natural haze in a target teaches leaving it
 _STORED_SIDE = 320
 _CACHED_PHOTOS = 4096
@@ -186,9 +186,9 @@ class HazeMaker:
         clear = torch.lerp(luma(clear), clear, vividness).clamp_(min=1e-4)
         balance = _color(np.exp(rng.normal(0, 0.025, 3) + rng.uniform(-0.2, 0.1)))
         if weather == "fog":  # the scene is lit by the same dim, tinted sky
-            balance = balance * (airlight / 0.85).clamp(max=1) ** rng.uniform(0, 1)
+            balance = balance * (airlight / 0.85).clamp(max=1) ** rng.uniform(0, 0.7)
         if weather == "dense":
-            balance = balance * rng.uniform(0.6, 1)
+            balance = balance * rng.uniform(0.7, 1.05)
         clear = (clear.log_().mul_(rng.uniform(0.85, 1.15)).exp_() * balance).clamp_(max=1)
 
         light, through = airlight, transmission

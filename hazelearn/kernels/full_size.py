@@ -12,7 +12,8 @@ from hazelearn.settings.constants import EXTRA_CEILING, GUARD_CEILING, GUARD_KNE
 _STRIP_PIXELS = 2**18
 _RUN = 512  # pixels in flight: their planes stay in the first-level cache
 
-# A bare Python number would turn the loops' arithmetic into float64.
+# A bare Python number would turn the loops' arithmetic into float64. numba's cache holds these
+# values until this file changes, so touch it after editing one of the constants.
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 _KNEE, _SPAN = np.float32(GUARD_KNEE), np.float32(GUARD_CEILING - GUARD_KNEE)
 _MARGIN, _EXTRA = np.float32(GUARD_MARGIN), np.float32(1 / EXTRA_CEILING)
@@ -83,8 +84,19 @@ def shrink_pixels(
 
 
 @kernel
-def _room_used(value: np.float32, step: np.float32) -> np.float32:
-    return abs(step) / max((value if step < 0 else _ONE - value) - _MARGIN, _TINY)
+def _to_black(value: np.float32, away: np.float32) -> np.float32:
+    return -away / max(value - _MARGIN, _TINY)
+
+
+@kernel
+def _room_used(value: np.float32, away: np.float32, darker: np.float32) -> np.float32:
+    return max(darker, away / max(_ONE - _MARGIN - value, _TINY))
+
+
+@kernel
+def _eased(used: np.float32) -> np.float32:
+    over = max(used - _KNEE, _ZERO)
+    return (_KNEE * (over + _SPAN) + _SPAN * over) / ((over + _SPAN) * (over + _KNEE))
 
 
 @kernel
@@ -99,14 +111,15 @@ def _recover_run(planes: np.ndarray, count: int, airlight: np.ndarray, options: 
         t = max(planes[3 * _RUN + x], t0)
         t = min(t * max(tolerance / max(abs(dr), abs(dg), abs(db), _TINY), _ONE), _ONE)
         gain = _ONE / t - _ONE
-        used = guard * gain * first * max(_room_used(r, dr), _room_used(g, dg), _room_used(b, db))
-        over = max(used - _KNEE, _ZERO)
-        eased = gain * first * (_KNEE + _SPAN * over / (over + _SPAN)) / (over + _KNEE)
-        r, g, b = r + eased * dr, g + eased * dg, b + eased * db
+        step, darker = gain * first, max(_to_black(r, dr), _to_black(g, dg), _to_black(b, db))
+        r += step * dr * _eased(guard * step * _room_used(r, dr, darker))
+        g += step * dg * _eased(guard * step * _room_used(g, dg, darker))
+        b += step * db * _eased(guard * step * _room_used(b, db, darker))
         if extra > 0:
-            used = gain * extra * max(_room_used(r, dr), _room_used(g, dg), _room_used(b, db))
-            eased = gain * extra / (_ONE + used * _EXTRA)
-            r, g, b = r + eased * dr, g + eased * dg, b + eased * db
+            step, darker = gain * extra, max(_to_black(r, dr), _to_black(g, dg), _to_black(b, db))
+            r += step * dr / (_ONE + _EXTRA * step * _room_used(r, dr, darker))
+            g += step * dg / (_ONE + _EXTRA * step * _room_used(g, dg, darker))
+            b += step * db / (_ONE + _EXTRA * step * _room_used(b, db, darker))
         planes[x] = min(max(r, _ZERO), _ONE)
         planes[_RUN + x] = min(max(g, _ZERO), _ONE)
         planes[2 * _RUN + x] = min(max(b, _ZERO), _ONE)

@@ -165,8 +165,10 @@ class Dehazer(nn.Module):
             return None
         plan = Plan(airlight, field, None, {})
         result = self._render(photo, plan)
-        if tone == "none":  # more strength should add contrast, not darkness
-            return brightening_curve(result, like=self._render(photo, plan, strength=1))
+        if tone == "none":  # give back half the brightness that the extra strength takes
+            return brightening_curve(
+                result, like=(result + self._render(photo, plan, strength=1)) / 2
+            )
         return torch.lerp(identity_curve(photo), tone_curve(result, tone), strength).clamp(0, 1)
 
     def _render(self, hazy: Tensor, plan: Plan, **changes: float) -> Tensor:

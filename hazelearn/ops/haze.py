@@ -39,9 +39,13 @@ def add_haze(clear: Tensor, transmission: Tensor, airlight: Tensor) -> Tensor:
 
 
 def _room_used(image: Tensor, step: Tensor) -> Tensor:
-    """Return the largest share of a channel's distance to black or white that a step covers."""
-    room = (torch.where(step < 0, image, 1 - image) - GUARD_MARGIN).clamp(min=1e-6)
-    return (step.abs() / room).amax(1, keepdim=True)
+    """Return the share of the distance to black or white that each channel's step must answer for.
+
+    Going below black means that t is too low, so all channels answer for that. A channel near
+    white answers alone: otherwise its noise would speckle the other two, as in a blue sky.
+    """
+    darker = (-step / (image - GUARD_MARGIN).clamp(min=1e-6)).amax(1, keepdim=True)
+    return torch.maximum(darker, step / (1 - GUARD_MARGIN - image).clamp(min=1e-6))
 
 
 @full_precision
@@ -58,7 +62,7 @@ def remove_haze(
     """Recover the scene: J = (I - A) / max(t, t0) + A. The result is not clamped.
 
     `sky_tolerance` is K: where |I - A| < K, in the channel that differs most, t grows by
-    K / |I - A|, up to 1. `guard` eases t upwards wherever a channel would reach black or white.
+    K / |I - A|, up to 1. `guard` eases the correction where a channel would reach black or white.
     `strength` scales J - I; the part beyond 1 is always eased, so that shadows keep their detail.
 
     >>> one = torch.ones(1, 1, 1, 1)

@@ -18,4 +18,4 @@ GUARD_CEILING = 0.97
 GUARD_MARGIN = 3 / 255
 
 # Beyond strength 1, the extra correction takes at most this share of the room that is left.
-EXTRA_CEILING = 0.5
+EXTRA_CEILING = 0.85

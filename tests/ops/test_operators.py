@@ -101,6 +101,12 @@ def test_the_guard_never_clips(t, strength):
     assert metrics.newly_clipped(result, hazy) == 0
 
 
+def test_the_guard_does_not_speckle_a_sky_whose_blue_is_nearly_full():
+    sky = tensor([[[150, 200, blue] for blue in range(246, 256)]])
+    result = ops.remove_haze(sky, torch.tensor(0.6), torch.full((1, 3, 1, 1), 0.9), guard=True)
+    assert result[0, 0].flatten().tolist() == pytest.approx([(150 / 255 - 0.9) / 0.6 + 0.9] * 10)
+
+
 def test_airlight_is_the_haziest_region_and_not_a_lamp():
     image = 0.3 * torch.rand(1, 3, 60, 60)
     image[..., :20, :] = torch.tensor([0.7, 0.75, 0.8]).view(3, 1, 1)
