@@ -46,10 +46,11 @@ def read_tiff(path: Path, max_pixels: int) -> Photo | None:
         page = first_page(file, path, max_pixels)
         if len(file.pages) > 1 and not file.pages[1].is_reduced:  # type: ignore[union-attr]
             warnings.warn(f"{path} has several pages; only the first is used.", stacklevel=2)
-        if page.photometric not in (1, 2) or page.bitspersample < 8:
+        if page.photometric not in (0, 1, 2) or page.bitspersample < 8:
             return None
         pixels = page.asarray()
         pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
+        inverted = page.photometric == 0
         icc, bits, extra = page.iccprofile, page.bitspersample, page.extrasamples
         exif = Image.Exif()
         with path.open("rb") as stream:
@@ -67,6 +68,8 @@ def read_tiff(path: Path, max_pixels: int) -> Photo | None:
     elif pixels.dtype == np.uint16 and bits < 16:
         pixels = np.rint(pixels * np.float32(65535 / (2**bits - 1))).astype(np.uint16)
     color, alpha = split_alpha(pixels)
+    if inverted:
+        color[...] = color.dtype.type(white_level(color)) - color
     if alpha is not None and 1 in extra:  # premultiplied
         full = white_level(pixels)
         color[...] = np.minimum(color * (full / np.maximum(alpha, 1e-6))[..., None], full)

@@ -33,7 +33,7 @@ _LARGEST_MAP_SIDE = 3000
 def _header(path: Path, max_pixels: int) -> tuple[str, int]:
     """Return the format and pixel count; where Pillow cannot tell, a cautious guess."""
     with suppress(Exception), open_header(path, max_pixels) as image:
-        return str(image.format).lower(), image.width * image.height
+        return str(image.format).lower().replace("mpo", "jpeg"), image.width * image.height
     return "", 20 * path.stat().st_size if path.is_file() else 0
 
 
@@ -145,6 +145,10 @@ def dehaze_files(
             outcomes.append(outcome())
         except InputError as error:
             run.fail(error)
+        except OSError as error:
+            run.fail(
+                f"cannot write {target.output}: {error.strerror}. Choose another name or place."
+            )
         except MemoryError:
             run.fail(f"{target.source} does not fit in memory. Shrink it, or free some.")
 

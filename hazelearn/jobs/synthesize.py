@@ -1,6 +1,7 @@
 """Making a hazy data set."""
 
 import hashlib
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -139,7 +140,8 @@ def synthesize(
             )
     depths = photos_with_depth(images, depth, out) if depth else {}
     photos = list(depths) or find_photos(images, skip=[out])
-    relative = [relative_name(photo, images) for photo in photos]
+    # The manifest is UTF-8, so a name that is not gets underscores for its stray bytes.
+    relative = [Path(re.sub("[\ud800-\udfff]", "_", str(relative_name(p, images)))) for p in photos]
     names = distinct(
         [r.with_suffix("").as_posix() for r in relative], [r.as_posix() for r in relative]
     )

@@ -145,6 +145,12 @@ def test_a_cmyk_profile_does_not_label_rgb_pixels(tmp_path):
     assert read_photo(tmp_path / "a.jpg").icc is None
 
 
+@pytest.mark.parametrize("pixels", [HAZY[..., 0], DEEP[..., 0]])
+def test_a_tiff_that_stores_white_as_zero(pixels, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", ~pixels, photometric="miniswhite")
+    assert np.array_equal(read_photo(tmp_path / "a.tif").pixels, pixels)
+
+
 def test_jpeg_quality(tmp_path, cli):
     source = save(tmp_path / "a.png", HAZY)
     cli("dehaze", source, "-o", tmp_path / "high.jpg")

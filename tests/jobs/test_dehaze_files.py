@@ -56,6 +56,12 @@ def test_a_corrupt_file_is_named_and_the_rest_are_done(cli, photos, tmp_path):
     assert set(contents(tmp_path / "out")) == {"p0.png", "p2.png"}
 
 
+def test_a_name_that_grows_too_long_does_not_stop_the_batch(cli, photos, tmp_path):
+    (photos / "p0.png").rename(photos / f"{'a' * 251}.png")
+    cli("dehaze", photos, "-o", tmp_path / "out", "--format", "tiff", code=1)
+    assert set(contents(tmp_path / "out")) == {"p1.tiff", "p2.tiff"}
+
+
 def test_strength_0_is_the_input_bit_for_bit(cli, tmp_path):
     source = save(tmp_path / "a.jpg", hazy_photo())
     for name in ("b.jpg", "b.png"):

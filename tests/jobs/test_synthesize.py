@@ -1,6 +1,10 @@
+import os
+import sys
+
 import numpy as np
 import pytest
 
+from hazelearn import PairedImages
 from tests.scenes import contents, load, rows, save
 
 
@@ -55,6 +59,13 @@ def test_the_default_density_suits_the_depth(metres, cli, photos, tmp_path):
     assert 0.4 < load(tmp_path / "a/transmission/p0_2.png").mean() / 65535 < 0.7
     printed = cli(*common, f"out={tmp_path / 'b'}", f"beta={1 if metres > 100 else 0.001}")
     assert ("all white" if metres > 100 else "unchanged") in printed
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_name_that_is_not_utf8_still_gives_a_usable_set(cli, photos, tmp_path):
+    (photos / "p0.png").rename(photos / os.fsdecode(b"caf\xe9.png"))
+    cli("synthesize", f"images={photos}", f"out={tmp_path / 'set'}", "beta=1")
+    assert len(PairedImages(tmp_path / "set")) == 3
 
 
 def test_collisions_failures_and_other_settings(cli, photos, tmp_path):
