@@ -7,9 +7,8 @@ if TYPE_CHECKING:
     from hazelearn import metrics, ops
     from hazelearn.data.pairs import PairedImages
     from hazelearn.data.transform import AddHaze
-    from hazelearn.methods.api import dehaze, estimate
+    from hazelearn.methods.api import Dehazer, dehaze, estimate
     from hazelearn.methods.frames import dehaze_frames
-    from hazelearn.methods.pipeline import Dehazer
     from hazelearn.methods.stages import Estimate
 
 __version__ = "0.1.0"
@@ -27,7 +26,7 @@ __all__ = [
 
 _HOMES = {
     "AddHaze": "data.transform",
-    "Dehazer": "methods.pipeline",
+    "Dehazer": "methods.api",
     "Estimate": "methods.stages",
     "PairedImages": "data.pairs",
     "dehaze": "methods.api",

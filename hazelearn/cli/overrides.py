@@ -10,11 +10,11 @@ import yaml
 
 from hazelearn.errors import UsageError, unknown
 from hazelearn.settings import values
+from hazelearn.settings.constants import CONFIG_VERSION
 from hazelearn.settings.entries import option_names
 from hazelearn.settings.jobs import job_defaults
 from hazelearn.settings.text import read_text
 
-CONFIG_VERSION = 1
 _PATH_KEYS = ("data", "images", "depth", "out", "init", "folder", "weights", "prior")
 _TEXT_KEYS = (*_PATH_KEYS, "depth_key", "baseline", "callable")
 _OPEN_KEYS = ("options", "custom")

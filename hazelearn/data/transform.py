@@ -14,8 +14,7 @@ from hazelearn.data.synthesis import Weather, generated_depth
 from hazelearn.errors import UsageError, unknown
 from hazelearn.io.pillow import from_pillow, to_pillow
 from hazelearn.io.pixels import split_alpha, to_pixels, to_tensor
-from hazelearn.methods.pipeline import check_range
-from hazelearn.ops.checks import widened
+from hazelearn.ops.checks import check_range, widened
 from hazelearn.settings.bundled import defaults
 from hazelearn.settings.rules import HAZE_RULES, checked
 

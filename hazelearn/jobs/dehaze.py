@@ -21,7 +21,7 @@ from hazelearn.jobs.overlap import PixelBudget, one_thread_each, overlapped
 from hazelearn.jobs.run import Run
 from hazelearn.methods.arrays import estimate_array, plan_array, render_array
 from hazelearn.methods.frames import SteadyDehazer
-from hazelearn.methods.pipeline import Dehazer
+from hazelearn.methods.pipeline import Pipeline
 from hazelearn.settings.constants import MEMORY_FRAMES
 from hazelearn.settings.discovery import extension
 from hazelearn.settings.methods import weight_files
@@ -40,7 +40,7 @@ def _header(path: Path, max_pixels: int) -> tuple[str, int]:
 @dataclass
 class _Worker:
     run: Run
-    dehazer: Dehazer
+    pipeline: Pipeline
     ledger: Ledger | None
     maps: bool
     overwrite: bool
@@ -66,16 +66,16 @@ class _Worker:
 
     def _encoded(self, target: Target, kind: str) -> dict[Path, bytes]:
         photo, files = read_photo(target.source, self.max_pixels), {}
-        if self.maps or not self.dehazer._idle:
-            planned = plan_array(self.dehazer, photo.pixels, self.run.device)
+        if self.maps or not self.pipeline.idle:
+            planned = plan_array(self.pipeline, photo.pixels, self.run.device)
         if self.maps:
-            found = estimate_array(self.dehazer, photo.pixels, planned, _LARGEST_MAP_SIDE)
+            found = estimate_array(self.pipeline, photo.pixels, planned, _LARGEST_MAP_SIDE)
             for name in MAPS:
                 values = {**found.maps, "transmission": found.transmission}[name]
                 pixels = to_pixels(values, np.uint8 if name in MAPS[2:4] else np.uint16)[..., 0]
                 files[target.map_file(name)] = encode_photo(Photo(pixels), target.map_file(name))
-        if not self.dehazer._idle:
-            photo = photo._replace(pixels=render_array(self.dehazer, photo.pixels, planned))
+        if not self.pipeline.idle:
+            photo = photo._replace(pixels=render_array(self.pipeline, photo.pixels, planned))
         elif format_of(target.output) == (kind or format_of(target.source)):
             return {**files, target.output: target.source.read_bytes()}  # no second lossy encoding
         return {**files, target.output: encode_photo(photo, target.output, self.quality)}
@@ -91,7 +91,7 @@ class _Worker:
                 write_atomic(file, data)
 
     def _video(self, target: Target, sources: list[str]) -> None:
-        steady = SteadyDehazer(self.dehazer, MEMORY_FRAMES, self.run.device)
+        steady = SteadyDehazer(self.pipeline, MEMORY_FRAMES, self.run.device)
 
         def change(frame: np.ndarray) -> np.ndarray:
             self.run.observer.advance()
@@ -130,14 +130,14 @@ def dehaze_files(
     max_pixels: int,
 ) -> None:
     """Dehaze each target. Work in a `folder` is recorded there, and resumes when run again."""
-    dehazer = Dehazer(method, strength=strength, **options).to(run.device)
+    pipeline = Pipeline(method, strength=strength, **options).to(run.device)
     ledger = None
     if folder is not None:
         settings = {"method": method, "strength": strength, "quality": quality, "maps": maps}
-        weights = fingerprint(weight_files(dehazer._settings))
-        ledger = Ledger(folder, "dehaze", {**settings, **dehazer._settings, "weights": weights})
+        weights = fingerprint(weight_files(pipeline.settings))
+        ledger = Ledger(folder, "dehaze", {**settings, **pipeline.settings, "weights": weights})
         ledger.claim(overwrite=overwrite)
-    work = _Worker(run, dehazer, ledger, maps, overwrite, quality, max_pixels)
+    work = _Worker(run, pipeline, ledger, maps, overwrite, quality, max_pixels)
     outcomes = []
 
     def collect(target: Target, outcome: Callable[[], bool]) -> None:

@@ -18,6 +18,7 @@ from hazelearn.io.atomic import write_atomic
 from hazelearn.io.photo import reading
 from hazelearn.io.weights import file_hash
 from hazelearn.jobs.run import Run
+from hazelearn.settings.constants import CONFIG_VERSION
 from hazelearn.settings.discovery import STATE_FOLDER
 
 VERSION = 1
@@ -83,7 +84,7 @@ class Ledger:
 
         def prepare() -> None:
             self.claim(overwrite=overwrite, products=[*products, "config.yaml"])
-            config = {"config_version": VERSION, **run.config}
+            config = {"config_version": CONFIG_VERSION, **run.config}
             text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
             write_atomic(self.out / "config.yaml", text)
 

@@ -47,7 +47,7 @@ def chrominance_plot(prior: PatchPrior, patches: Tensor, title: str) -> bytes:
         style: dict[str, Any] = {
             "fill": False,
             "color": "#c2410c",
-            "lw": 0.3 + 12 * float(weight) / 2,
+            "lw": 0.3 + 6 * float(weight),
         }
         axes.add_patch(Ellipse(tuple(mean[centre].tolist()), width, height, angle=angle, **style))
     return png(axes)

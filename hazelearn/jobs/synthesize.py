@@ -134,7 +134,7 @@ def synthesize(
         raise UsageError("visibility needs depth in metres. Give depth=, or use beta=.")
     for given in filter(None, (images, depth)):
         written = [(out / folder).resolve() for folder in FOLDERS]
-        if given.resolve() == out.resolve() or any(map(given.resolve().is_relative_to, written)):
+        if any(map(given.resolve().is_relative_to, written)):
             raise UsageError(
                 f"results in {out} would land among the inputs in {given}. Change out=."
             )

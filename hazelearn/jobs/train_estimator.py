@@ -120,8 +120,6 @@ def train_estimator(
     cluster, learned = run.cluster, method_settings("learned", {})
     if batch_size % cluster.size:
         raise UsageError(f"batch_size={batch_size} must be a multiple of the {cluster.size} ranks.")
-    if out.resolve() == data.resolve():
-        raise UsageError(f"results would land among the photos in {data}. Change out=.")
     init = init or (weight_files(learned)[0] if paired else None)
     if init and init.resolve() == (out / WEIGHTS).resolve():
         raise UsageError(f"{init} is an input, and inputs are never overwritten. Change out=.")
@@ -130,9 +128,15 @@ def train_estimator(
         run, data, out, paired=paired, held_out=held_out, seed=seed, max_pixels=max_pixels
     )
     recipe = {
-        **{"paired": paired, "init": fingerprint([init]), "without": without, "steps": steps},
-        **{"batch_size": batch_size, "learning_rate": learning_rate, "bfloat16": bfloat16},
-        **{"seed": seed, "photos": digest(relative_name(p, data).as_posix() for p in kept)},
+        "paired": paired,
+        "init": fingerprint([init]),
+        "without": without,
+        "steps": steps,
+        "batch_size": batch_size,
+        "learning_rate": learning_rate,
+        "bfloat16": bfloat16,
+        "seed": seed,
+        "photos": digest(relative_name(p, data).as_posix() for p in kept),
     }
     ledger = Ledger(out, "train", recipe)
     ledger.begin(

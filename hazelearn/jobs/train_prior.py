@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from hazelearn.errors import UsageError, some_of
+from hazelearn.errors import some_of
 from hazelearn.io.atomic import write_atomic
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import split_alpha
@@ -108,8 +109,6 @@ def train_priors(
 ) -> None:
     """Write CLASS.safetensors and a plot for each class, and the figures to training.json."""
     recipe, classes = PriorRecipe(**fit), scene_classes(data, out)
-    if out.resolve() == data.resolve():
-        raise UsageError(f"results would land among the photos in {data}. Change out=.")
     listing = digest(str(relative_name(p, data)) for photos in classes.values() for p in photos)
     ledger = Ledger(out, "train", {**asdict(recipe), "held_out": held_out, "photos": listing})
     products = [f"{name}{suffix}" for name in classes for suffix in (".safetensors", ".png")]
@@ -117,7 +116,7 @@ def train_priors(
 
     report = {}
     for name, photos in classes.items():
-        done = run.cluster.once(lambda name=name: ledger.get(name))  # type: ignore[misc]
+        done = run.cluster.once(partial(ledger.get, name))
         if done and (out / f"{name}.safetensors").exists():
             report[name] = done
             continue

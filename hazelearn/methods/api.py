@@ -1,4 +1,4 @@
-"""The two functions that most callers need."""
+"""What most callers need: two functions and a module."""
 
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 from PIL import Image
-from torch import Tensor
+from torch import Tensor, nn
 
 from hazelearn.io.pillow import from_pillow, to_pillow
 from hazelearn.methods.arrays import dehaze_array, estimate_array, plan_array
-from hazelearn.methods.pipeline import Dehazer
+from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Estimate
+from hazelearn.methods.tensors import dehaze_tensor, estimate_tensor
 from hazelearn.settings.constants import METHOD, STRENGTH
 from hazelearn.settings.methods import method_settings, weight_files
 from hazelearn.settings.rules import checked
@@ -22,14 +23,14 @@ Picture = TypeVar("Picture", Image.Image, np.ndarray, Tensor)
 @lru_cache(maxsize=32)
 def _built(
     method: str, strength: float, options: tuple[Any, ...], device: str, stamps: tuple[Any, ...]
-) -> Dehazer:
+) -> Pipeline:
     with torch.inference_mode(False):  # a cached module must also serve callers with gradients
-        return Dehazer(method, strength=strength, **dict(options)).to(device)
+        return Pipeline(method, strength=strength, **dict(options)).to(device)
 
 
-def shared_dehazer(
+def shared_pipeline(
     method: str, strength: float, options: dict[str, Any], device: object = "cpu"
-) -> Dehazer:
+) -> Pipeline:
     """Reuse a module across calls, unless its weight files have changed."""
     settings = method_settings(method, options)
     files = [file for file in weight_files(settings) if file.is_file()]
@@ -62,12 +63,12 @@ def dehaze(
     True
     """
     if isinstance(image, Tensor):
-        return shared_dehazer(method, strength, options, image.device)(image)
-    dehazer = shared_dehazer(method, strength, options)
+        return dehaze_tensor(shared_pipeline(method, strength, options, image.device), image)
+    pipeline = shared_pipeline(method, strength, options)
     if isinstance(image, Image.Image):
         photo = from_pillow(image)
-        return to_pillow(photo._replace(pixels=dehaze_array(dehazer, photo.pixels)))
-    return dehaze_array(dehazer, _as_array(image))
+        return to_pillow(photo._replace(pixels=dehaze_array(pipeline, photo.pixels)))
+    return dehaze_array(pipeline, _as_array(image))
 
 
 def estimate(image: Picture, method: str = METHOD, **options: Any) -> Estimate:
@@ -77,6 +78,29 @@ def estimate(image: Picture, method: str = METHOD, **options: Any) -> Estimate:
     torch.Size([1, 1, 32, 48])
     """
     if isinstance(image, Tensor):
-        return shared_dehazer(method, STRENGTH, options, image.device).estimate(image)
-    dehazer, pixels = shared_dehazer(method, STRENGTH, options), _as_array(image)
-    return estimate_array(dehazer, pixels, plan_array(dehazer, pixels))
+        return estimate_tensor(shared_pipeline(method, STRENGTH, options, image.device), image)
+    pipeline, pixels = shared_pipeline(method, STRENGTH, options), _as_array(image)
+    return estimate_array(pipeline, pixels, plan_array(pipeline, pixels))
+
+
+class Dehazer(nn.Module):
+    """A method as a differentiable module over float (B, 3, H, W) tensors in [0, 1].
+
+    Options are those of conf/pipeline.yaml, the method's file and its refiner's.
+
+    >>> Dehazer("dcp", omega=0.8)(torch.rand(2, 3, 24, 32)).shape
+    torch.Size([2, 3, 24, 32])
+    """
+
+    def __init__(self, method: str = METHOD, *, strength: float = STRENGTH, **options: Any) -> None:
+        super().__init__()
+        self._pipeline = Pipeline(method, strength=strength, **options)
+        self.eval()
+
+    def forward(self, hazy: Tensor) -> Tensor:
+        """Return the clear images, in [0, 1]."""
+        return dehaze_tensor(self._pipeline, hazy)
+
+    def estimate(self, hazy: Tensor) -> Estimate:
+        """Return what the method finds. `strength` and tone play no part in it."""
+        return estimate_tensor(self._pipeline, hazy)

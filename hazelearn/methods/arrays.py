@@ -8,8 +8,9 @@ import torch
 from hazelearn.io.pixels import split_alpha, to_tensor
 from hazelearn.kernels.full_size import recover_pixels, shrink_pixels, white_level
 from hazelearn.methods.content import Box, content_box, without_holes
-from hazelearn.methods.pipeline import Dehazer, check_range
+from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Adjust, Estimate, Plan
+from hazelearn.ops.checks import check_range
 from hazelearn.ops.resize import bounded_size
 
 
@@ -40,7 +41,7 @@ def _native(pixels: np.ndarray) -> np.ndarray:
 
 @torch.no_grad()
 def plan_array(
-    dehazer: Dehazer,
+    pipeline: Pipeline,
     pixels: np.ndarray,
     device: torch.device | None = None,
     steady: Adjust = lambda found: found,
@@ -48,7 +49,7 @@ def plan_array(
     check_array(pixels)
     color, alpha = split_alpha(_native(pixels))
     box = content_box(color, white=white_level(color), alpha=alpha)
-    size = dehazer._working_size(color[box].shape[:2])
+    size = pipeline.working_size(color[box].shape[:2])
     transparent = None
     if alpha is None or alpha.min() == white_level(alpha):
         small = shrink_pixels(color[box], size)
@@ -57,10 +58,10 @@ def plan_array(
         small = shrink_pixels(color[box], size, alpha[box]) / np.maximum(cover, 1e-8)
         transparent = cover <= 0.02 * cover.max()
     photo = without_holes(torch.from_numpy(small).clamp_(0, 1), transparent)
-    return Planned(box, dehazer._plan(photo[None].to(device), steady))
+    return Planned(box, pipeline.plan(photo[None].to(device), steady))
 
 
-def render_array(dehazer: Dehazer, pixels: np.ndarray, planned: Planned) -> np.ndarray:
+def render_array(pipeline: Pipeline, pixels: np.ndarray, planned: Planned) -> np.ndarray:
     box, plan = planned
     source = _native(pixels)
     color, alpha = split_alpha(source)
@@ -69,24 +70,24 @@ def render_array(dehazer: Dehazer, pixels: np.ndarray, planned: Planned) -> np.n
     target = split_alpha(result)[0]
     arrays = (plan.field[0].cpu().numpy(), plan.airlight.flatten().cpu().numpy())
     curve = None if plan.curve is None else plan.curve[0].cpu().numpy()
-    recover_pixels(color[box], target[box], *arrays, curve, **dehazer._recovery)
+    recover_pixels(color[box], target[box], *arrays, curve, **pipeline.recovery)
     if alpha is not None:
         np.copyto(target, color, where=alpha[..., None] == 0)
     return result.astype(pixels.dtype, copy=False)
 
 
 def dehaze_array(
-    dehazer: Dehazer, pixels: np.ndarray, device: torch.device | None = None
+    pipeline: Pipeline, pixels: np.ndarray, device: torch.device | None = None
 ) -> np.ndarray:
-    if dehazer._idle:
+    if pipeline.idle:
         check_array(pixels)
         return pixels.copy()
-    return render_array(dehazer, pixels, plan_array(dehazer, pixels, device))
+    return render_array(pipeline, pixels, plan_array(pipeline, pixels, device))
 
 
 @torch.no_grad()
 def estimate_array(
-    dehazer: Dehazer, pixels: np.ndarray, planned: Planned, side: int | None = None
+    pipeline: Pipeline, pixels: np.ndarray, planned: Planned, side: int | None = None
 ) -> Estimate:
     """Evaluate a plan at the photo's size, or at about side² pixels if that is smaller."""
     box, plan = planned
@@ -101,4 +102,4 @@ def estimate_array(
             for span, new, old in zip(box, size, pixels.shape, strict=False)
         )
         box = rows, columns
-    return dehazer._estimate(image.to(plan.field.device), box, plan)
+    return pipeline.estimate(image.to(plan.field.device), box, plan)

@@ -10,9 +10,9 @@ from torch import Tensor
 
 from hazelearn.io.pixels import split_alpha
 from hazelearn.kernels.full_size import shrink_pixels
-from hazelearn.methods.api import shared_dehazer
+from hazelearn.methods.api import shared_pipeline
 from hazelearn.methods.arrays import check_array, plan_array, render_array
-from hazelearn.methods.pipeline import Dehazer
+from hazelearn.methods.pipeline import Pipeline
 from hazelearn.ops.guided import apply_coefficients
 from hazelearn.settings.constants import MEMORY_FRAMES, METHOD, STRENGTH
 from hazelearn.settings.rules import checked
@@ -24,8 +24,10 @@ _CUT = 0.6  # mean change between thumbnails, in units of their contrast
 class SteadyDehazer:
     """Dehazes one frame after another, averaging airlight and density since the last cut."""
 
-    def __init__(self, dehazer: Dehazer, memory: float, device: torch.device | None = None) -> None:
-        self.dehazer, self.memory, self.device = dehazer, memory, device
+    def __init__(
+        self, pipeline: Pipeline, memory: float, device: torch.device | None = None
+    ) -> None:
+        self.pipeline, self.memory, self.device = pipeline, memory, device
         self.thumbnail: Tensor | None = None
         self.averages: dict[str, Tensor] = {}
         self.age = 0
@@ -45,13 +47,13 @@ class SteadyDehazer:
 
     def __call__(self, frame: np.ndarray) -> np.ndarray:
         check_array(frame)
-        if self.dehazer._idle:
+        if self.pipeline.idle:
             return frame.copy()
         small = shrink_pixels(split_alpha(frame)[0], _THUMBNAIL)
         thumbnail = torch.from_numpy(small)[None].to(self.device)
         self._notice_cut(thumbnail)
         planned = plan_array(
-            self.dehazer, frame, self.device, lambda found: self._averaged("airlight", found)
+            self.pipeline, frame, self.device, lambda found: self._averaged("airlight", found)
         )
         plan = planned.plan
         haze = 1 - apply_coefficients(plan.field, thumbnail).clamp(0, 1)
@@ -63,7 +65,7 @@ class SteadyDehazer:
         field[:, 3] += 1 - scale
         curve = None if plan.curve is None else self._averaged("curve", plan.curve)
         steady = planned._replace(plan=replace(plan, field=field, curve=curve))
-        return render_array(self.dehazer, frame, steady)
+        return render_array(self.pipeline, frame, steady)
 
 
 def dehaze_frames(
@@ -83,4 +85,4 @@ def dehaze_frames(
     3
     """
     memory = checked({"memory": memory})["memory"]
-    return map(SteadyDehazer(shared_dehazer(method, strength, options), memory), frames)
+    return map(SteadyDehazer(shared_pipeline(method, strength, options), memory), frames)

@@ -28,4 +28,7 @@ def fog_density(image: Tensor) -> Tensor:
     except ImportError as error:
         raise UsageError("fog density needs FADE. Install it: pip install fade-python") from error
     arrays = (image.detach().float().clamp(0, 1) * 255).round().byte().permute(0, 2, 3, 1).cpu()
-    return torch.tensor([fade(array.contiguous().numpy()) for array in arrays], device=image.device)
+    threads = torch.get_num_threads()
+    scores = [fade(array.contiguous().numpy()) for array in arrays]
+    torch.set_num_threads(threads)  # FADE's numba loops change OpenMP's count, which torch shares
+    return torch.tensor(scores, device=image.device)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 P = ParamSpec("P")
 HALF = (torch.float16, torch.bfloat16)
+_OVERSHOOT = 0.25  # resampling and noise leave real data a little outside [0, 1]
 
 
 def check_image(image: Tensor, name: str = "image", channels: tuple[int, ...] = ()) -> None:
@@ -23,6 +24,17 @@ def check_image(image: Tensor, name: str = "image", channels: tuple[int, ...] = 
         )
     if not image.is_floating_point():
         raise ValueError(f"{name} is {image.dtype}. Convert it to float and scale it to [0, 1].")
+
+
+def check_range(low: float, high: float) -> None:
+    """Refuse float pixels that are not, give or take, in [0, 1]."""
+    if not (abs(low) < torch.inf and abs(high) < torch.inf):
+        raise ValueError("the image holds NaN or infinity. Replace them, as with nan_to_num.")
+    if low < -_OVERSHOOT or high > 1 + _OVERSHOOT:
+        raise ValueError(
+            f"float pixels must lie in [0, 1], but these run from {low:g} to {high:g}. Divide "
+            "0-255 values by 255 or pass them as uint8, and undo any normalisation."
+        )
 
 
 def check_radius(radius: int) -> None:

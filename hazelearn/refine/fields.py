@@ -22,7 +22,9 @@ def on_grid(
     rough: Tensor, weight: Tensor, photo: Tensor, grid: int | None
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Shrink a refiner's inputs, and give the undecided pixels a first guess."""
-    size = bounded_size(photo.shape[-2:], grid)
+    size: tuple[int, ...] = bounded_size(photo.shape[-2:], grid)
+    if grid is not None:  # a solver's cost grows with the square of the longer side
+        size = tuple(min(side, 4 * grid) for side in size)
     share = shrink(weight, size)
     small = shrink(rough * weight, size) / share.clamp(min=1e-8)
     return fill_undecided(small, share), share, shrink(photo, size)

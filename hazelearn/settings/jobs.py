@@ -26,6 +26,8 @@ def job_settings(job: str, config: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("data", "images", "depth", "init"):
         if settings.get(key) and not settings[key].exists():
             raise UsageError(f"{key}={settings[key]} does not exist. Check the path.")
+        if settings.get(key) and settings[key].resolve() == settings["out"].resolve():
+            raise UsageError(f"results would land among the inputs in {key}=. Change out=.")
     if job == "evaluate":
         resolve_entries(settings["methods"], settings["options"], settings["custom"])
     return settings

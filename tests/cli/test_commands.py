@@ -28,7 +28,10 @@ def test_awkward_paths_work_in_every_command(name, cli, tmp_path, monkeypatch):
     cli("evaluate", f"data={name}0", f"out={name}3", "methods=[gmm]", *own)
     scores = [row["psnr"] for row in rows(f"{name}3/scores.csv")]
     assert scores[::2] == scores[1::2]
-    assert {path.name for path in tmp_path.iterdir()} == {name, *(f"{name}{i}" for i in range(4))}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {
+        name,
+        *(f"{name}{i}" for i in range(4)),
+    }
     cli("synthesize", "--config", f"{name}0/config.yaml", "out=again")
     assert contents("again") == contents(f"{name}0")
 

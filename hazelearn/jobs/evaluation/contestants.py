@@ -20,7 +20,7 @@ from hazelearn.data.pairs import read_partner
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import converted, to_pixels, to_tensor
 from hazelearn.methods.arrays import Planned, check_array, plan_array, render_array
-from hazelearn.methods.pipeline import Dehazer
+from hazelearn.methods.pipeline import Pipeline
 from hazelearn.settings.discovery import find_photos, relative_name
 
 
@@ -32,7 +32,7 @@ class Attempt(NamedTuple):
 
 class BuiltIn:
     def __init__(self, settings: Mapping[str, Any], device: torch.device) -> None:
-        self.dehazer, self.device = Dehazer(**settings).to(device), device
+        self.pipeline, self.device = Pipeline(**settings).to(device), device
         # A thread's own clock is not inflated by the images that are scored beside it.
         self.clock = time.thread_time if device.type == "cpu" else time.perf_counter
         self.warm: set[tuple[Any, ...]] = set()
@@ -40,8 +40,8 @@ class BuiltIn:
     def __call__(self, pair: Pair, hazy: np.ndarray) -> Attempt:
         for _ in range(1 if (hazy.dtype, hazy.shape[2:]) in self.warm else 2):
             start = self.clock()
-            planned = plan_array(self.dehazer, hazy, self.device)
-            result = hazy if self.dehazer._idle else render_array(self.dehazer, hazy, planned)
+            planned = plan_array(self.pipeline, hazy, self.device)
+            result = hazy if self.pipeline.idle else render_array(self.pipeline, hazy, planned)
         self.warm.add((hazy.dtype, hazy.shape[2:]))
         return Attempt(result, self.clock() - start, planned)
 

@@ -103,8 +103,6 @@ def evaluate(
     baseline = baseline or next(iter(entries))
     if baseline not in entries:
         raise unknown("baseline", baseline, entries)
-    if out.resolve() == data.resolve():
-        raise UsageError(f"results would land among the inputs in {data}. Change out=.")
     folders = [entry["folder"] for entry in entries.values() if "folder" in entry]
     items = _items(data, [out, *folders], kept_photos, kept_sets)
     pairs = [item.pair for item in items]

@@ -58,7 +58,7 @@ def _case(
         attempt = method(pair, hazy)
         shown = {"result": _thumbnail(attempt.pixels, 0.7 * share)}
         if isinstance(method, BuiltIn) and attempt.planned:
-            found = estimate_array(method.dehazer, hazy, attempt.planned, _SIDE // 2)
+            found = estimate_array(method.pipeline, hazy, attempt.planned, _SIDE // 2)
             shown["transmission"] = _thumbnail(to_pixels(found.transmission), 0.15 * share)
             shown["selection"] = _thumbnail(to_pixels(found.maps["selection"]), 0.15 * share)
         results.append(shown)

@@ -94,7 +94,7 @@ class Scorer:
                 row["fog_density"] = _fog(result)
                 row["fog_left"] = row["fog_density"] / fog
             if true_t is not None and isinstance(method, BuiltIn) and attempt.planned:
-                found = estimate_array(method.dehazer, hazy, attempt.planned).transmission.cpu()
+                found = estimate_array(method.pipeline, hazy, attempt.planned).transmission.cpu()
                 row["transmission_error"] = (found - to_tensor(true_t)[:, :1]).abs().mean()
             if item.try_clear and not isinstance(method, Folder):
                 assert clear is not None and truth is not None
