@@ -20,8 +20,8 @@ from hazelearn.ops.color import linear_to_srgb, luma, srgb_to_linear
 from hazelearn.ops.resize import bounded_size, shrink
 from hazelearn.settings.constants import MAX_PIXELS
 
-WEATHERS = {"clear": 0.11, "veil": 0.35, "fog": 0.25, "distance": 0.11, "dense": 0.18}
-_TOLERATED = {"fog": 0.24, "distance": 0.15}  # natural haze in a target teaches leaving it
+WEATHERS = {"clear": 0.10, "veil": 0.35, "fog": 0.23, "distance": 0.14, "dense": 0.18}
+_TOLERATED = {"fog": 0.21, "distance": 0.13}  # natural haze in a target teaches leaving it
 _STORED_SIDE = 320
 _CACHED_PHOTOS = 4096
 _SIZE = (SIDE, SIDE)
@@ -186,15 +186,15 @@ class HazeMaker:
         clear = torch.lerp(luma(clear), clear, vividness).clamp_(min=1e-4)
         balance = _color(np.exp(rng.normal(0, 0.025, 3) + rng.uniform(-0.2, 0.1)))
         if weather == "fog":  # the scene is lit by the same dim, tinted sky
-            balance = balance * (airlight / 0.85).clamp(max=1) ** rng.uniform(0, 0.7)
+            balance = balance * (airlight / 0.85).clamp(max=1) ** rng.uniform(0, 1)
         if weather == "dense":
-            balance = balance * rng.uniform(0.7, 1.05)
+            balance = balance * rng.uniform(0.65, 1)
         clear = (clear.log_().mul_(rng.uniform(0.85, 1.15)).exp_() * balance).clamp_(max=1)
 
         light, through = airlight, transmission
         if weather in ("dense", "distance") and rng.random() < 0.6:  # fine haze scatters blue most
             through = (
-                transmission.log() * _color(1 + rng.uniform(0, 0.25) * np.arange(-1, 2))
+                transmission.log() * _color(1 + rng.uniform(0, 0.2) * np.arange(-1, 2))
             ).exp()
         if weather == "dense" or (weather == "fog" and rng.random() < 0.4):
             light = airlight * (1 + rng.uniform(0, 0.08) * smooth_noise(_SIZE, rng, octaves=2))

@@ -18,5 +18,5 @@ GUARD_KNEE = 0.8
 GUARD_CEILING = 0.97
 GUARD_MARGIN = 3 / 255
 
-# Beyond strength 1, the extra correction takes at most this share of the room that is left.
-EXTRA_CEILING = 0.85
+# Beyond strength 1, the extra correction approaches this share of the room that is left.
+EXTRA_CEILING = 1.0
