@@ -48,5 +48,6 @@ def run_demo(run: Run, out: Path) -> None:
 
     hazy_motorcycle = read_photo(synthetic / "hazy" / "motorcycle_2.png").pixels
     for name, hazy in (("china", china), ("motorcycle", hazy_motorcycle)):
-        write_photo(dehazed / f"{name}-before-after.jpg", Photo(np.hstack([hazy, dehaze(hazy)])))
-    run.observer.say(f"The pictures are in {dehazed}")
+        panels = np.hstack([hazy, dehaze(hazy, "hybrid"), dehaze(hazy, "learned")])
+        write_photo(dehazed / f"{name}-before-after.jpg", Photo(panels))
+    run.observer.say(f"The pictures (input, hybrid, learned) are in {dehazed}")

@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hazelearn.ops.resize import shrink
+
 Box = tuple[slice, slice]
 
 _BORDER_LEVEL = 0.02  # leaves room for JPEG ringing
@@ -62,3 +64,11 @@ def without_holes(photo: Tensor, transparent: np.ndarray | None = None) -> Tenso
     source = np.where(holes[tuple(mirrored)], nearest, mirrored)
     rows, columns = torch.from_numpy(source).to(photo.device, torch.long)
     return photo[:, rows, columns]
+
+
+def is_flat(photos: Tensor) -> Tensor:
+    """Mark, as (B, 1, 1, 1), the photos that show one colour and at most a little noise."""
+    coarse = shrink(photos, (4, 4))
+    structure = (coarse.amax((2, 3)) - coarse.amin((2, 3))).amax(1)
+    noise = photos.std((2, 3), correction=0).amax(1)
+    return ((structure < 2 / 255) & (noise < 4 / 255)).view(-1, 1, 1, 1)

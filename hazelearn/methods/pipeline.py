@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from hazelearn.methods.content import Box
+from hazelearn.methods.content import Box, is_flat
 from hazelearn.methods.stages import Adjust, Estimate, Plan
 from hazelearn.ops.checks import HALF
 from hazelearn.ops.guided import apply_coefficients
@@ -88,9 +88,8 @@ class Pipeline(nn.Module):
         if field is None or self.settings["refiner"] != "none":
             field = self._refiner(rough.transmission, weight, photo)
         if given is None:  # a flat image holds no evidence of haze
-            contrast = (seen.amax((2, 3)) - seen.amin((2, 3))).amax(1).view(-1, 1, 1, 1)
             clear = field.new_tensor([0, 0, 0, 1]).view(4, 1, 1)
-            field = torch.where(contrast < 0.5 / 255, clear, field)
+            field = torch.where(is_flat(seen), clear, field)
         maps = {
             "rough": torch.where(weight > 0, rough.transmission, 0),
             "selection": weight > 0,

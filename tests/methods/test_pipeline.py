@@ -38,6 +38,8 @@ def test_any_size_and_flat_images(method):
         assert result.shape == hazy.shape
         assert 0 <= result.min() <= result.max() <= 1
         assert estimate(hazy, method).transmission.isfinite().all()
+    grain = rng.normal(128, 2, (60, 80, 3)).astype(np.uint8)
+    assert method == "levels" or np.array_equal(dehaze(grain, method), grain)
     for color in (0, 255, 128, (200, 30, 0)):
         flat = np.full((20, 30, 3), color, np.uint8)
         assert np.array_equal(dehaze(flat, method), flat)
