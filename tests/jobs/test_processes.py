@@ -12,6 +12,7 @@ import pytest
 import torch
 from safetensors.torch import load_file
 
+from hazelearn.settings.bundled import bundled
 from tests.scenes import contents, photo_folder, rows
 
 # One interpreter runs a list of commands, since starting torch takes most of the time.
@@ -47,7 +48,7 @@ def torchrun(commands):
 
 def wait_for_records(process, out):
     deadline = time.monotonic() + 120
-    while len(list((out / ".hazelearn/records").glob("*.json"))) < 3:
+    while len(list((out / ".hazelearn/records").glob("*.json"))) < 8:
         assert process.poll() is None, process.communicate()[0]
         assert time.monotonic() < deadline
         time.sleep(0.002)
@@ -138,7 +139,10 @@ def test_two_ranks_equal_one_process_even_after_a_rank_is_killed(cli, tmp_path):
     assert results(two / "scores") == results(one / "scores")
     priors = [load_file(out / "prior/photos.safetensors") for out in (one, two)]
     torch.testing.assert_close(*priors, atol=1e-4, rtol=1e-3)
-    networks = [load_file(out / "net/estimator.safetensors") for out in (one, two)]
-    for network in networks:  # softmax ignores this bias, so its gradient is rounding noise
-        del network["airlight.score.bias"]
-    torch.testing.assert_close(*networks, atol=5e-5, rtol=0)
+    files = [out / "net/estimator.safetensors" for out in (one, two)]
+    alone, shared, before = (
+        torch.cat([values.flatten() for _, values in sorted(load_file(file).items())])
+        for file in (*files, bundled("models") / "estimator.safetensors")
+    )
+    # Muon works in bfloat16, so the two updates agree closely but not exactly.
+    assert (alone - shared).norm() < 0.25 * (alone - before).norm()

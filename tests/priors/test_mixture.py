@@ -78,7 +78,7 @@ def test_evidence_matches_a_grid_over_the_observed_patchs_density():
     corrected = printed - 18 * t.log().numpy()
     for density, option in ((printed, True), (corrected, False)):
         found = prior.evidence(hazy, airlight, printed=option).transmission.item()
-        assert found == pytest.approx(t[density.argmax()], abs=1e-3)
+        assert found == pytest.approx(t[density.argmax()].item(), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["urban", "rural"])
