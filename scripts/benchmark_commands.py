@@ -82,8 +82,11 @@ def _frames(name: str) -> Iterator[np.ndarray]:
         yield from (frame.to_ndarray(format="rgb24") for frame in file.decode(video=0))
 
 
-def _flicker(frames: Iterator[np.ndarray]) -> float:
-    return float(np.abs(np.diff([frame.mean() for frame in frames])).mean())
+def _flicker(frames: Iterator[np.ndarray]) -> str:
+    """Give the mean change of brightness between frames, in 8-bit levels."""
+    means = [(frame.mean(), frame[:480].mean()) for frame in frames]
+    whole, above = np.abs(np.diff(means, axis=0)).mean(0)
+    return f"{whole:.3f} in the whole frame, {above:.3f} above the object's path"
 
 
 def video() -> None:
@@ -104,7 +107,7 @@ def video() -> None:
         "dcp frame by frame": (dehaze(frame, "dcp") for frame in _frames("100.mp4")),
     }
     for name, frames in clips.items():
-        print(f"mean brightness change between frames, {name}: {_flicker(frames):.3f} levels")
+        print(f"flicker, {name}: {_flicker(frames)}")
 
 
 if __name__ == "__main__":
