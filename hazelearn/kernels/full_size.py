@@ -13,7 +13,7 @@ _STRIP_PIXELS = 2**18
 _RUN = 512  # pixels in flight: their planes stay in the first-level cache
 
 # A bare Python number would turn the loops' arithmetic into float64. numba's cache holds these
-# values until this file changes, so touch it after editing one of the constants.
+# values until this file's text changes: after editing a constant, edit this file too.
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 _KNEE, _SPAN = np.float32(GUARD_KNEE), np.float32(GUARD_CEILING - GUARD_KNEE)
 _MARGIN, _EXTRA = np.float32(GUARD_MARGIN), np.float32(1 / EXTRA_CEILING)
