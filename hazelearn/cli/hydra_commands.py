@@ -10,7 +10,7 @@ from typing import Any
 
 from hazelearn.cli.overrides import translate
 from hazelearn.errors import InputError, UsageError
-from hazelearn.settings.bundled import bundled, constant, group
+from hazelearn.settings.bundled import bundled, config_text, constant, group
 from hazelearn.settings.jobs import job_settings
 
 # Hydra leaves no files of its own, except for a sweep's bookkeeping inside `out`.
@@ -27,9 +27,9 @@ _QUIET = (
 def _help(job: str) -> str:
     sections = [f"usage: hazelearn {job} KEY=VALUE... [--config FILE] [--cfg job] [--multirun]"]
     for name in [job, *(f"model/{model}" for model in group("model") if job == "train")]:
-        text = (bundled("conf") / f"{name}.yaml").read_text(encoding="utf-8")
-        text = re.sub(r"\$\{constant:(\w+)\}", lambda match: str(constant(match[1])), text)
-        text = re.sub(r"^(# @package.*|defaults:|  - .*)\n+", "", text, flags=re.MULTILINE)
+        text = re.sub(
+            r"^(# @package.*|defaults:|  - .*)\n+", "", config_text(name), flags=re.MULTILINE
+        )
         sections.append(text.replace("???", "(required)").strip())
     return "\n\n".join(sections)
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -45,14 +45,6 @@ def _literal(value: Any) -> str:
     )
 
 
-def _flattened(config: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
 class _Loader(yaml.SafeLoader):
     """Leaves as text what YAML 1.1 would mangle: the folders 2024_01, 007 and 2024-01-31."""
 
@@ -79,7 +71,9 @@ def _from_file(file: Path) -> dict[str, str]:
         raise UsageError(f"{file} was made by a newer release. Upgrade hazelearn.")
     config.pop("defaults", None)
     found = {}
-    for key, value in _flattened(config):
+    for key, value in values.flattened(config).items():
+        if value == {}:
+            continue
         textual = key.split(".")[-1] in _TEXT_KEYS and value is not None
         found[key] = str(value) if key == "model" else _literal(str(value) if textual else value)
     return found

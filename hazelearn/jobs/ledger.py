@@ -20,6 +20,7 @@ from hazelearn.io.weights import file_hash
 from hazelearn.jobs.run import Run
 from hazelearn.settings.constants import CONFIG_VERSION
 from hazelearn.settings.discovery import STATE_FOLDER
+from hazelearn.settings.values import flattened
 
 VERSION = 1
 
@@ -34,14 +35,6 @@ def fingerprint(files: Iterable[Path | None]) -> list[str]:
 
 def digest(texts: Iterable[str]) -> str:
     return hashlib.sha256(os.fsencode("\0".join(texts))).hexdigest()
-
-
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for key, value in settings.items():
-        nested = isinstance(value, dict) and value
-        flat.update(_flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value})
-    return flat
 
 
 class Ledger:
@@ -63,7 +56,7 @@ class Ledger:
             stored = self._load(file) or {}
             if stored.get("version", VERSION) > VERSION:
                 raise UsageError(f"{self.out} was made by a newer release. Upgrade hazelearn.")
-            old, new = _flattened(stored), _flattened(self.header)
+            old, new = flattened(stored), flattened(self.header)
             changed = [key for key in {**old, **new} if old.get(key) != new.get(key)]
             if changed and self._has_results(products):
                 shown = [f"{key} was {old.get(key)}, is {new.get(key)}" for key in changed]

@@ -76,13 +76,11 @@ def render_array(pipeline: Pipeline, pixels: np.ndarray, planned: Planned) -> np
     return result.astype(pixels.dtype, copy=False)
 
 
-def dehaze_array(
-    pipeline: Pipeline, pixels: np.ndarray, device: torch.device | None = None
-) -> np.ndarray:
+def dehaze_array(pipeline: Pipeline, pixels: np.ndarray) -> np.ndarray:
     if pipeline.idle:
         check_array(pixels)
         return pixels.copy()
-    return render_array(pipeline, pixels, plan_array(pipeline, pixels, device))
+    return render_array(pipeline, pixels, plan_array(pipeline, pixels))
 
 
 @torch.no_grad()

@@ -20,11 +20,15 @@ def constant(name: str) -> Any:
     return getattr(constants, name)
 
 
+def config_text(name: str) -> str:
+    """Return conf/NAME.yaml with its constants filled in."""
+    text = (bundled("conf") / f"{name}.yaml").read_text(encoding="utf-8")
+    return re.sub(r"\$\{constant:(\w+)\}", lambda match: str(constant(match[1])), text)
+
+
 @cache
 def _parsed(name: str) -> dict[str, Any]:
-    text = (bundled("conf") / f"{name}.yaml").read_text(encoding="utf-8")
-    text = re.sub(r"\$\{constant:(\w+)\}", lambda match: str(constant(match[1])), text)
-    return yaml.safe_load(text) or {}
+    return yaml.safe_load(config_text(name)) or {}
 
 
 def defaults(name: str) -> dict[str, Any]:

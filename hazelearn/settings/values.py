@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -135,3 +135,12 @@ def mapping(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise ValueError("set its entries one by one, as KEY.NAME=VALUE")
     return {str(key): item for key, item in value.items()}
+
+
+def flattened(settings: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested settings into dotted keys. An empty mapping stays as a value."""
+    flat = {}
+    for key, value in settings.items():
+        nested = isinstance(value, dict) and value
+        flat.update(flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value})
+    return flat
