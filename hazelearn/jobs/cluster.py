@@ -1,10 +1,12 @@
 """This process's place in a job: its device, and its rank when torchrun started it."""
 
 import atexit
+import gc
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from importlib import import_module
 from typing import Any, TypeVar
 
 import torch
@@ -65,6 +67,15 @@ class Cluster:
         return result
 
 
+def _leave() -> None:
+    """Stop gloo's threads while Python still runs: one that frees a tensor later aborts the rank.
+
+    They stop only once nothing refers to the group.
+    """
+    gc.collect()  # DistributedDataParallel holds it from within a reference cycle
+    dist.destroy_process_group()
+
+
 def join(device: torch.device) -> Cluster:
     """Join the other ranks, if there are any."""
     if int(os.environ.get("WORLD_SIZE", 1)) == 1:
@@ -72,7 +83,9 @@ def join(device: torch.device) -> Cluster:
     if device.type == "cuda":
         torch.cuda.set_device(device)
     if not dist.is_initialized():  # the runs of a sweep share one group
+        # Imported later, as the optimisers would do, it keeps the group as a default argument.
+        import_module("torch.distributed.nn.functional")
         backend = "cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo"
         dist.init_process_group(backend, timeout=_PATIENCE)
-        atexit.register(dist.destroy_process_group)
+        atexit.register(_leave)
     return Cluster(dist.get_rank(), dist.get_world_size())

@@ -159,7 +159,7 @@ def train_estimator(
         optimizer = Optimizer(network, learning_rate, steps)
     model: nn.Module = network.train()
     if cluster.size > 1:
-        model = nn.parallel.DistributedDataParallel(network, broadcast_buffers=False)
+        model = nn.parallel.DistributedDataParallel(network)
 
     members = range(validation_examples if held and cluster.leads else 0)
     validation = [

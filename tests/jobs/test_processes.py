@@ -17,8 +17,14 @@ from tests.scenes import contents, photo_folder, rows
 
 # One interpreter runs a list of commands, since starting torch takes most of the time.
 COMMANDS = """
-import json, sys
+import atexit, json, pathlib, sys
 from hazelearn.cli.main import main
+
+@atexit.register  # first registered, so last to run
+def count_threads():
+    names = [file.read_text() for file in pathlib.Path("/proc/self/task").glob("*/comm")]
+    sys.stdout.write(f"gloo threads left: {sum('gloo' in name for name in names)}\\n")
+
 sys.exit(max(map(main, json.loads(sys.argv[1]))))
 """
 
@@ -132,6 +138,9 @@ def test_two_ranks_equal_one_process_even_after_a_rank_is_killed(cli, tmp_path):
     with torchrun(commands(two)) as job:
         printed = job.communicate(timeout=240)[0]
     assert job.returncode == 0, printed
+    # One that outlives the interpreter aborts the finished job, but only now and then.
+    assert printed.count("gloo threads left: 0") == 2, printed
+    assert "warning:" not in printed
 
     for command in commands(one):
         cli(*command)
