@@ -29,14 +29,27 @@ sys.exit(max(map(main, json.loads(sys.argv[1]))))
 """
 
 
-def start(commands, *launcher):
-    script = [sys.executable, "-c", COMMANDS, json.dumps(commands)]
+# A job that is to be killed slows down, so that it cannot finish first on a busy machine.
+DAWDLING = """
+import itertools, time
+from hazelearn.jobs.ledger import Ledger
+
+def put(*arguments, real=Ledger.put, calls=itertools.count(1)):
+    real(*arguments)
+    time.sleep(2 if next(calls) > 8 else 0)
+
+Ledger.put = put
+"""
+
+
+def start(commands, *launcher, doomed=False):
+    script = [sys.executable, "-c", DAWDLING * doomed + COMMANDS, json.dumps(commands)]
     return subprocess.Popen(
         [*launcher, *script], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )
 
 
-def torchrun(commands):
+def torchrun(commands, *, doomed=False):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -49,6 +62,7 @@ def torchrun(commands):
         "--nproc-per-node=2",
         *where,
         "--no-python",
+        doomed=doomed,
     )
 
 
@@ -86,7 +100,7 @@ def test_a_killed_job_resumes_with_the_same_result(job, cli, tmp_path):
             ],
         }[job]
 
-    with start([command(tmp_path / "broken")]) as process:
+    with start([command(tmp_path / "broken")], doomed=True) as process:
         wait_for_records(process, tmp_path / "broken")
         process.kill()
     records = tmp_path / "broken/.hazelearn/records"
@@ -128,7 +142,7 @@ def test_two_ranks_equal_one_process_even_after_a_rank_is_killed(cli, tmp_path):
         ]
 
     one, two = tmp_path / "one", tmp_path / "two"
-    with torchrun(commands(two)[:1]) as job:
+    with torchrun(commands(two)[:1], doomed=True) as job:
         wait_for_records(job, two / "set")
         with open(f"/proc/{job.pid}/task/{job.pid}/children") as children:
             os.kill(int(children.read().split()[-1]), signal.SIGKILL)
