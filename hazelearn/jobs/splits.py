@@ -8,6 +8,7 @@ from sklearn.model_selection import train_test_split
 
 from hazelearn.errors import InputError
 from hazelearn.io.photo import read_photo
+from hazelearn.jobs.attempts import attempt_each
 from hazelearn.jobs.run import Run
 
 T = TypeVar("T")
@@ -24,17 +25,11 @@ def split(items: Sequence[T], held_out: float, seed: int) -> tuple[list[T], list
 
 def readable(run: Run, photos: Sequence[Path], max_pixels: int) -> list[Path]:
     """Name the photos that cannot be read now, not in the middle of a long run."""
-    mine, broken = run.cluster.share(photos), []
-    run.observer.begin("Checking photos", len(mine))
-    for photo in mine:
-        try:
-            read_photo(photo, max_pixels)
-        except InputError as error:
-            broken.append(photo)
-            run.fail(error)
-        run.observer.advance()
-    run.pool_failures()
-    unusable = set(run.cluster.gather(broken))
+
+    def check(photo: Path) -> None:
+        read_photo(photo, max_pixels)
+
+    unusable = attempt_each(run, "Checking photos", check, photos, threads=1)
     if len(unusable) == len(photos):
         raise InputError("none of the photos can be read, so there is nothing to train on.")
-    return [photo for photo in photos if photo not in unusable]
+    return [photo for index, photo in enumerate(photos) if index not in unusable]

@@ -23,8 +23,9 @@ from hazelearn.io.encode import encode_photo
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import Photo, split_alpha, to_pixels, to_tensor
 from hazelearn.io.tables import write_table
+from hazelearn.jobs.attempts import attempt_each
 from hazelearn.jobs.ledger import Ledger, digest, fingerprint
-from hazelearn.jobs.overlap import one_thread_each, overlapped
+from hazelearn.jobs.overlap import one_thread_each
 from hazelearn.jobs.run import Run
 from hazelearn.settings.discovery import distinct, find_photos, relative_name
 
@@ -157,19 +158,17 @@ def synthesize(
         run.cluster.once(clear_earlier_set)
     ledger.begin(run, overwrite=overwrite, products=[*FOLDERS, MANIFEST])
     make = _Maker(ledger, images, depths, units, depth_key, weather, copies, seed, max_pixels)
-    mine, failed = run.cluster.share(list(zip(photos, names, strict=True))), []
-    run.observer.begin("Adding haze", len(mine))
+
+    def make_or_name(index: int) -> None:
+        photo = photos[index]
+        try:
+            make((photo, names[index]))
+        except InputError as error:
+            raise InputError(error if str(photo) in str(error) else f"{photo}: {error}") from error
+
     with one_thread_each() as threads:
-        for (photo, name), future in overlapped(make, mine, threads):
-            try:
-                future.result()
-            except InputError as error:
-                failed.append(name)
-                run.fail(error if str(photo) in str(error) else f"{photo}: {error}")
-            run.observer.advance()
-    run.pool_failures()
-    left_out = set(run.cluster.gather(failed))
-    done = [name for name in names if name not in left_out]
+        failed = attempt_each(run, "Adding haze", make_or_name, range(len(photos)), threads)
+    done = [name for index, name in enumerate(names) if index not in failed]
 
     def rows() -> Iterator[dict[str, Any]]:
         for name in done:

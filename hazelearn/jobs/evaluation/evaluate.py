@@ -13,6 +13,7 @@ from hazelearn.data.layouts import find_sets
 from hazelearn.errors import InputError, UsageError, unknown
 from hazelearn.io.atomic import write_atomic
 from hazelearn.io.tables import write_table
+from hazelearn.jobs.attempts import attempt_each
 from hazelearn.jobs.evaluation.contestants import contestant
 from hazelearn.jobs.evaluation.protocol import protocol
 from hazelearn.jobs.evaluation.report import render_report
@@ -20,7 +21,7 @@ from hazelearn.jobs.evaluation.scoring import SCORES, Item, Scorer
 from hazelearn.jobs.evaluation.summary import Results, summarize
 from hazelearn.jobs.evaluation.tables import latex, main_table, markdown
 from hazelearn.jobs.ledger import Ledger
-from hazelearn.jobs.overlap import one_thread_each, overlapped
+from hazelearn.jobs.overlap import one_thread_each
 from hazelearn.jobs.run import Run
 from hazelearn.settings.entries import resolve_entries
 
@@ -120,19 +121,10 @@ def evaluate(
 
     ledger.begin(run, overwrite=overwrite, products=PRODUCTS)
     run.cluster.once(clear_earlier_scores)
-    score, failed = Scorer(contestants, ledger, ssim, *fading, max_pixels), []
-    mine = run.cluster.share(items)
-    run.observer.begin("Scoring", len(mine))
+    score = Scorer(contestants, ledger, ssim, *fading, max_pixels)
     with one_thread_each() as threads:
-        for item, future in overlapped(score, mine, threads):
-            try:
-                future.result()
-            except InputError as error:
-                failed.append((item.pair.name, str(error)))
-                run.fail(error)
-            run.observer.advance()
-        run.pool_failures()
-        errors = dict(sorted(run.cluster.gather(failed)))
+        failed = attempt_each(run, "Scoring", score, items, threads)
+        errors = dict(sorted((items[index].pair.name, why) for index, why in failed.items()))
         if len(errors) == len(items):
             raise InputError(f"none of the {len(items)} images could be scored.")
         if not run.cluster.leads:
