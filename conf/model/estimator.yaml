@@ -1,6 +1,6 @@
 # @package _global_
 model: estimator
-steps: 4000
+steps: 10000
 batch_size: 16  # over all ranks
 learning_rate: 0.003
 bfloat16: false  # faster where the processor has it

@@ -9,9 +9,11 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from hazelearn.data.training_haze import Example
+from hazelearn.ops.resize import shrink
 
 _PROBES = (..., slice(1, None, 3), slice(1, None, 3))  # centres of a grid three times coarser
 _MOST_NOISE = 0.008
+_TWIN_PERIOD = 5
 
 
 class Batch(NamedTuple):
@@ -23,6 +25,19 @@ class Batch(NamedTuple):
     transmission: Tensor
     airlight: Tensor
     trust: Tensor
+
+    def with_twins(self, rng: np.random.Generator) -> "Batch":
+        """Append each example again, as the network would see a smaller copy of its photo."""
+        size = self.photo.shape[-2:]
+        width = rng.uniform(0.65, 1.4) * size[1]
+        small = shrink(self.photo, (int(width * rng.uniform(0.65, 1)), int(width)))
+        twins = self._replace(photo=shrink((small * 255).round() / 255, size))
+        return Batch(*(torch.cat(parts) for parts in zip(self, twins, strict=True)))
+
+
+def has_twins(step: int) -> bool:
+    """Say whether a step's batch is doubled by twins. Step 0, which validation uses, is not."""
+    return step % _TWIN_PERIOD == 1
 
 
 def _row(example: Example, rng: np.random.Generator) -> Sequence[Tensor]:
@@ -45,4 +60,5 @@ class Batches(Dataset[Batch]):
     def __getitem__(self, step: int) -> Batch:
         generators = [np.random.default_rng([self.seed, step, member]) for member in self.members]
         rows = [_row(self.make(rng), rng) for rng in generators]
-        return Batch(*(torch.cat(column) for column in zip(*rows, strict=True)))
+        batch = Batch(*(torch.cat(column) for column in zip(*rows, strict=True)))
+        return batch.with_twins(np.random.default_rng(step)) if has_twins(step) else batch

@@ -13,7 +13,7 @@ import torch
 from torch import nn
 from torch.utils.data import DataLoader
 
-from hazelearn.data.batches import Batch, Batches
+from hazelearn.data.batches import Batch, Batches, has_twins
 from hazelearn.data.layouts import find_sets
 from hazelearn.data.paired_examples import paired_example
 from hazelearn.data.training_haze import Example, HazeMaker
@@ -174,7 +174,8 @@ def train_estimator(
         loader = DataLoader(batches, batch_size=None, sampler=remaining, num_workers=workers)
         for step, drawn in zip(remaining, loader, strict=True):
             batch = Batch(*(part.to(run.device) for part in drawn))
-            loss = estimator_loss(model(batch.photo, bfloat16=bfloat16), batch, t0=learned["t0"])[0]
+            prediction = model(batch.photo, bfloat16=bfloat16)
+            loss, _ = estimator_loss(prediction, batch, t0=learned["t0"], twins=has_twins(step))
             loss.mean().backward()
             optimizer.step(step)
             losses.append(float(loss.detach().mean()))
