@@ -12,7 +12,7 @@ import numpy as np
 from peers import sample_photo
 from PIL import Image
 
-from hazelearn import dehaze
+from hazelearn import dehaze, dehaze_frames
 
 # A small launcher, because a child's peak memory starts from its parent's.
 _MEASURE = """
@@ -103,7 +103,8 @@ def video() -> None:
         print(f"720p, {count} frames: {count / seconds:.1f} a second with start-up, {peak:.0f} MB")
     clips = {
         "input": _frames("100.mp4"),
-        "hazelearn": _frames("clear100.mp4"),
+        "hazelearn": dehaze_frames(_frames("100.mp4")),
+        "hazelearn, encoded again": _frames("clear100.mp4"),
         "dcp frame by frame": (dehaze(frame, "dcp") for frame in _frames("100.mp4")),
     }
     for name, frames in clips.items():

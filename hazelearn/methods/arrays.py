@@ -9,7 +9,7 @@ from hazelearn.io.pixels import split_alpha, to_tensor
 from hazelearn.kernels.full_size import recover_pixels, shrink_pixels, white_level
 from hazelearn.methods.content import Box, content_box, without_holes
 from hazelearn.methods.pipeline import Pipeline
-from hazelearn.methods.stages import Adjust, Estimate, Plan
+from hazelearn.methods.stages import Estimate, Plan
 from hazelearn.ops.checks import check_range
 from hazelearn.ops.resize import bounded_size
 
@@ -39,13 +39,8 @@ def _native(pixels: np.ndarray) -> np.ndarray:
     return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
 
 
-@torch.no_grad()
-def plan_array(
-    pipeline: Pipeline,
-    pixels: np.ndarray,
-    device: torch.device | None = None,
-    steady: Adjust = lambda found: found,
-) -> Planned:
+def working_photo(pipeline: Pipeline, pixels: np.ndarray) -> tuple[Box, torch.Tensor]:
+    """Return where the picture lies within its borders, and that part at the working size."""
     check_array(pixels)
     color, alpha = split_alpha(_native(pixels))
     box = content_box(color, white=white_level(color), alpha=alpha)
@@ -57,8 +52,15 @@ def plan_array(
         cover = shrink_pixels(alpha[box][..., None], size)[0]
         small = shrink_pixels(color[box], size, alpha[box]) / np.maximum(cover, 1e-8)
         transparent = cover <= 0.02 * cover.max()
-    photo = without_holes(torch.from_numpy(small).clamp_(0, 1), transparent)
-    return Planned(box, pipeline.plan(photo[None].to(device), steady))
+    return box, without_holes(torch.from_numpy(small).clamp_(0, 1), transparent)[None]
+
+
+@torch.no_grad()
+def plan_array(
+    pipeline: Pipeline, pixels: np.ndarray, device: torch.device | None = None
+) -> Planned:
+    box, photo = working_photo(pipeline, pixels)
+    return Planned(box, pipeline.plan(photo.to(device)))
 
 
 def render_array(pipeline: Pipeline, pixels: np.ndarray, planned: Planned) -> np.ndarray:
