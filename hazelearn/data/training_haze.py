@@ -17,6 +17,7 @@ from hazelearn.methods.evidence import SIDE
 from hazelearn.ops.color import linear_to_srgb, luma, srgb_to_linear
 from hazelearn.settings.constants import MAX_PIXELS
 
+_BY_DEPTH = ("fog", "distance")
 # The most paleness and mist of a target. Natural haze in one teaches leaving haze in place.
 _TOLERATED = {
     "clear": (0.4, 0.03),
@@ -74,7 +75,7 @@ class HazeMaker:
         """Return a clear picture with its transmission, its sky and its ground's distance."""
         paleness, mist = np.array(_TOLERATED[weather]) * rng.uniform(0.6, 1.4)
         clear, scene = self.views.crop(rng, lambda t: t.paleness < paleness and t.mist < mist)
-        by_depth = weather in ("fog", "distance")
+        by_depth = weather in _BY_DEPTH
         # Every weather has some foregrounds, or a pasted edge would itself be a sign of fog.
         layered = rng.random() < (0.55 if by_depth else 0.25)
         if layered and by_depth:
@@ -136,7 +137,7 @@ class HazeMaker:
             guess = hazy * (0.4 + 0.6 * luma(clear) / luma(hazy).clamp(min=0.05))
             target, trust = torch.lerp(guess, clear, visible), (1 - sky) * visible
         if weather != "clear" and rng.random() < 0.15:
-            blown = weather in ("fog", "distance") and rng.random() < 0.4
+            blown = weather in _BY_DEPTH and rng.random() < 0.4
             mask = sky * (1 - ground * 0.3) / 0.7 if blown else _bright_spots(rng)
             mask, white = mask.clamp(max=1), torch.tensor(min(1.0, rng.uniform(0.94, 1.1)))
             hazy, target = torch.lerp(hazy, white, mask), torch.lerp(target, white, mask)

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from hazelearn.data.scene import Scene, guess_scene, smooth_noise
 from hazelearn.io.photo import read_rgb
+from hazelearn.io.pixels import to_pixels, to_tensor
 from hazelearn.methods.evidence import SIDE
 from hazelearn.ops.color import luma
 from hazelearn.ops.filters import max_filter, min_filter
@@ -31,13 +32,11 @@ class Traits(NamedTuple):
 
 
 def to_image(tensor: Tensor) -> Image.Image:
-    pixels = (tensor[0] * 255 + 0.5).clamp_(0, 255).byte().numpy()
-    return Image.merge("RGB", [Image.fromarray(plane) for plane in pixels])
+    return Image.fromarray(to_pixels(tensor))
 
 
 def from_image(image: Image.Image) -> Tensor:
-    planes = np.stack([np.asarray(plane) for plane in image.split()])
-    return torch.from_numpy(planes)[None].float().div_(255)
+    return to_tensor(np.asarray(image))
 
 
 def _ramp(values: Tensor, zero: float, one: float) -> Tensor:
