@@ -11,7 +11,7 @@ from torch import Tensor
 from hazelearn.methods.api import shared_pipeline
 from hazelearn.methods.arrays import Planned, dehaze_array, render_array, working_photo
 from hazelearn.methods.pipeline import Pipeline
-from hazelearn.methods.stages import Plan
+from hazelearn.methods.stages import Plan, haze_free
 from hazelearn.ops.filters import max_filter
 from hazelearn.ops.resize import shrink
 from hazelearn.settings.constants import MEMORY_FRAMES, METHOD, STRENGTH
@@ -29,8 +29,7 @@ def _contrast(image: Tensor) -> Tensor:
 
 def _scaled(field: Tensor, scales: Tensor) -> Tensor:
     """Return, for each scale, the field whose 1 - t is that many times larger."""
-    clear = field.new_tensor([0, 0, 0, 1]).view(4, 1, 1)
-    return torch.lerp(clear, field, scales.view(-1, 1, 1, 1))
+    return torch.lerp(haze_free(field), field, scales.view(-1, 1, 1, 1))
 
 
 class SteadyDehazer:

@@ -11,7 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from hazelearn.methods.content import Box, is_flat
-from hazelearn.methods.stages import Adjust, Estimate, Plan
+from hazelearn.methods.stages import Adjust, Estimate, Plan, haze_free
 from hazelearn.ops.checks import HALF
 from hazelearn.ops.guided import apply_coefficients
 from hazelearn.ops.haze import remove_haze
@@ -88,8 +88,7 @@ class Pipeline(nn.Module):
         if field is None or self.settings["refiner"] != "none":
             field = self._refiner(rough.transmission, weight, photo)
         if given is None:  # a flat image holds no evidence of haze
-            clear = field.new_tensor([0, 0, 0, 1]).view(4, 1, 1)
-            field = torch.where(is_flat(seen), clear, field)
+            field = torch.where(is_flat(seen), haze_free(field), field)
         maps = {
             "rough": torch.where(weight > 0, rough.transmission, 0),
             "selection": weight > 0,

@@ -46,3 +46,8 @@ class Estimate:
     airlight: Tensor
     transmission: Tensor
     maps: dict[str, Tensor]
+
+
+def haze_free(like: Tensor) -> Tensor:
+    """Return the (4, 1, 1) field that gives t = 1 for every colour."""
+    return like.new_tensor([0, 0, 0, 1]).view(4, 1, 1)
