@@ -159,15 +159,16 @@ def synthesize(
     ledger.begin(run, overwrite=overwrite, products=[*FOLDERS, MANIFEST])
     make = _Maker(ledger, images, depths, units, depth_key, weather, copies, seed, max_pixels)
 
-    def make_or_name(index: int) -> None:
-        photo = photos[index]
+    def make_or_name(item: tuple[Path, str]) -> None:
+        photo, _ = item
         try:
-            make((photo, names[index]))
+            make(item)
         except InputError as error:
             raise InputError(error if str(photo) in str(error) else f"{photo}: {error}") from error
 
+    items = list(zip(photos, names, strict=True))
     with one_thread_each() as threads:
-        failed = attempt_each(run, "Adding haze", make_or_name, range(len(photos)), threads)
+        failed = attempt_each(run, "Adding haze", make_or_name, items, threads)
     done = [name for index, name in enumerate(names) if index not in failed]
 
     def rows() -> Iterator[dict[str, Any]]:
