@@ -1,7 +1,7 @@
 # What the estimator trains on. Each lesson has a share of the examples, a weather as in weather/,
 # and an aim. hazelearn/training/lessons.py explains the aim's numbers.
 clear:
-  share: 9
+  share: 8
   weather:
     extends: clear
     light:  # sunsets, dusk and dull days: a tint or dimness alone is not haze
@@ -9,8 +9,8 @@ clear:
       hue: [15..45, 200..240]
       saturation: [0, 0, 0, 0..0.45]
       vividness: [1, 1, 0.4..1.2]
-      overcast: [0, 0, 0, 0.5..1]
-  aim: {most_paleness: 0.6, most_mist: 0.04, deep_black: 0, camera: 0.4}
+      overcast: [0, 0, 0, 0, 0.5..1, 1]
+  aim: {most_paleness: 0.6, most_mist: 0.025, deep_black: 0, camera: 0.4, whites: 0.08}
 
 clear-night:
   share: 2
@@ -18,31 +18,46 @@ clear-night:
     extends: night
     light: {glow: 0, lamps: [0, 1..12, 1..12]}
     atmosphere: {density: 0, near_density: 0}
-  aim: {most_paleness: 0.3, most_mist: 0.04, deep_black: 0.7}
+  aim: {most_paleness: 0.3, most_mist: 0.04, deep_black: 0.7, whites: 0}
 
 veil:
-  share: 29
+  share: 31
   weather:
     extends: veil
     camera: {vignetting: 0, exposure: 1, warmth: 0, green: 0, black: 0, contrast: 0, blur: 0}
-  aim: {foreground: 0.1, deep_black: 0.3, camera: 0.4, trust: 1}
+  aim: {foreground: 0.1, deep_black: 0.3, camera: 0.4, whites: 0.03, trust: 1}
 
 textbook:  # the haze model to the letter, over real depth
-  share: 12
+  share: 15
   weather:
     extends: clear
-    light: {shade: 0.75..1.05, vividness: 0.7..1.1}
+    light: {shade: 0.8..1.08, vividness: 0.6..1.1}
     atmosphere:
-      density: [0.1..0.7, 0.4..1.8, 1..4.5]
+      density: [0.08..0.6, 0.3..1.8, 1..5]
       near_density: [0, 0..0.3]
-      depth_ratio: 6..60
-      sky_distance: 1.5..6
-      airlight: 0.78..0.96
-      linear: [0, 1, 1]
-  aim: {most_paleness: 0.3, most_mist: 0.05, most_gain: 40, camera: 0, trust: 0.5}
+      depth_ratio: [3..12, 6..60]
+      sky_distance: [1.5..6, 4..40]
+      airlight: [0.68..0.96, 0.8..0.96]
+      linear: [0, 1, 1, 1]
+  aim: {most_paleness: 0.3, most_mist: 0.05, camera: 0, whites: 0.1, sky_kept: 0.3, trust: 0.5}
+
+daylight:  # haze over a sunlit scene, which needs no more light afterwards
+  share: 8
+  weather:
+    extends: distance
+    light: {overcast: [0, 0.5..1], vividness: 0.9..1.2}
+    atmosphere:
+      density: [0.3..1.2, 0.6..2.2]
+      near_density: [0..0.2, 0..0.6]
+      depth_ratio: 5..60
+      sky_distance: 2..6
+      layer_height: 0
+      airlight: 0.62..0.97
+      horizon_match: [0, 0..0.7]
+  aim: {most_paleness: 0.16, most_mist: 0.015, foreground: 0.3, deep_black: 0.9, most_gain: 12, camera: 0.7}
 
 fog:
-  share: 14
+  share: 9
   weather: {extends: fog}
   aim:
     most_paleness: 0.25
@@ -57,7 +72,7 @@ fog:
     least_lightness: 0.45
 
 dust:
-  share: 8
+  share: 6
   weather: {extends: dust}
   aim:
     most_paleness: 0.25
@@ -71,16 +86,16 @@ dust:
     least_lightness: 0.45
 
 distance:
-  share: 10
+  share: 6
   weather: {extends: distance}
   aim: {most_paleness: 0.16, most_mist: 0.015, foreground: 0.35, most_gain: 8, sky_kept: 1, camera: 0.6}
 
 dense:
   share: 11
-  weather: {extends: dense}
-  aim: {most_gain: 40, cast_kept: 0.1, deep_black: 0.3, camera: 0.5, trust: 0.5}
+  weather: {extends: dense, atmosphere: {density: [0.6..2.8, 0.6..3.6]}}
+  aim: {most_sky: 0.15, cast_kept: 0.1, sky_kept: 0.5, deep_black: 0.3, camera: 0.5, trust: 0.5}
 
 night:
-  share: 5
+  share: 4
   weather: {extends: night}
-  aim: {most_paleness: 0.3, most_mist: 0.05, most_gain: 6, glow_kept: 0.25, shade_kept: 0.5}
+  aim: {most_paleness: 0.3, most_mist: 0.05, most_gain: 6, glow_kept: 0.25, shade_kept: 0.5, whites: 0}

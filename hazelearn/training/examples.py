@@ -13,10 +13,11 @@ from hazelearn.networks.evidence import SIDE
 from hazelearn.ops.color import luma
 from hazelearn.settings.constants import MAX_PIXELS
 from hazelearn.simulation.presets import Conditions, load_climate
+from hazelearn.simulation.quantities import frame_axes
 from hazelearn.simulation.simulator import simulate
 from hazelearn.training.depth_files import DepthFiles
 from hazelearn.training.lessons import Aim, Lesson, curriculum, ideal
-from hazelearn.training.views import STORED_SIDE, Views
+from hazelearn.training.views import STORED_SIDE, Traits, Views
 
 _TOLERANCE = (0.6, 1.4)  # each example scales its lesson's limits on natural haze by this
 _GAMMA, _GAIN, _BALANCE_SPREAD = (0.87, 1.2), (0.85, 1.08), 0.02
@@ -26,6 +27,9 @@ _FOREGROUND_LEVEL = (0.3, 1.1)  # it is often in shadow
 _SHRINKING = (1.5, 5)  # how many times larger real photos are than what the network sees
 _GREY_PHOTOS = 0.025
 _GROUND_DEPTH = 0.85  # of the farthest ground in the depth map; the sky has 1
+_BLOWN_SKY = 0.4  # share of the whites that are the sky
+_WHITE_LEVEL = (0.94, 1.1)  # mostly clipped
+_SPOT_RADIUS, _SPOT_ASPECT, _SPOT_ROWS = (0.015, 0.13), (0.8, 1.8), (0.2, 1)  # in the frame
 _WINDOW = (1, 1.6)  # photo pixels for each pixel of a crop
 
 
@@ -54,6 +58,20 @@ def _regraded(clear: Tensor, aim: Aim, rng: np.random.Generator) -> Tensor:
     return curved.mul_(clear.new_tensor(gains).view(3, 1, 1)).clamp_(max=1)
 
 
+def _whites(sky: Tensor, rng: np.random.Generator) -> Tensor:
+    """Draw the mask of a blown sky, or of a few round or boxy things."""
+    if rng.random() < _BLOWN_SKY:
+        return sky
+    rows, columns = frame_axes(sky)
+    mask = torch.zeros_like(sky)
+    for _ in range(rng.integers(1, 4)):
+        radius, power = rng.uniform(*_SPOT_RADIUS), int(rng.choice([2, 8]))
+        across = ((columns - rng.random()) / (radius * rng.uniform(*_SPOT_ASPECT))) ** power
+        down = ((rows - rng.uniform(*_SPOT_ROWS)) / radius) ** power
+        mask = torch.maximum(mask, (3 - 2 * (across + down)).clamp(0, 1))
+    return mask
+
+
 class HazeMaker:
     """Makes the estimator's examples from a list of photos. Each depends on its generator alone."""
 
@@ -64,11 +82,14 @@ class HazeMaker:
 
     def _scene(self, aim: Aim, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
         scale = rng.uniform(*_TOLERANCE)
-        clear, nearness = self.views.crop(
-            rng,
-            SIDE,
-            lambda t: t.paleness < scale * aim.most_paleness and t.mist < scale * aim.most_mist,
-        )
+
+        def suits(traits: Traits) -> bool:
+            crisp = (
+                traits.paleness < scale * aim.most_paleness and traits.mist < scale * aim.most_mist
+            )
+            return crisp and traits.sky <= aim.most_sky
+
+        clear, nearness = self.views.crop(rng, SIDE, suits)
         # Every lesson has some foregrounds, or a pasted edge would itself be a sign of fog.
         if rng.random() < aim.foreground:
             front, mask = self.views.foreground(rng, SIDE)
@@ -95,6 +116,10 @@ class HazeMaker:
         if rng.random() < _GREY_PHOTOS:
             hazy, target, airlight = (luma(i).repeat(1, 3, 1, 1) for i in (hazy, target, airlight))
         trust = aim.trust * (1 - made.sky * (1 if aim.most_gain else 0.8))
+        if rng.random() < aim.whites:
+            mask, white = _whites(made.sky, rng), torch.tensor(min(rng.uniform(*_WHITE_LEVEL), 1.0))
+            hazy, target = (torch.lerp(image, white, mask) for image in (hazy, target))
+            trust = trust * (1 - mask)
         depth = torch.lerp(_GROUND_DEPTH * (1 - nearness.sqrt()), torch.ones_like(trust), made.sky)
         return Example(hazy, target, transmission, airlight, trust, depth)
 

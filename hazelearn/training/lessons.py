@@ -24,16 +24,18 @@ class Aim:
 
     most_paleness: float = 0.4  # natural haze in a target would teach leaving haze in place
     most_mist: float = 0.1
+    most_sky: float = 1
     foreground: float = 0.15  # chance of one cut from another photo
     deep_black: float = 0.7  # chance of a modern camera's black, which scanned film lacks
     camera: float = 1  # chance of the camera stage
+    whites: float = 0.15  # chance of a white vehicle, wall or sky that is brighter than the haze
     most_gain: float = 0  # haze that needs more stays, since nothing shows through it; 0: no limit
     cast_kept: float = 1  # share of the light's saturation
     brightening: float = 1  # gain on the light, up to full daylight
     shade_kept: float = 1  # power on the scene's shade
     dullness_kept: float = 1  # power on the scene's vividness
     glow_kept: float = 1
-    sky_kept: float = 0  # 1 if the sky is as it should be, and only the land is veiled
+    sky_kept: float = 0  # share of the sky that stays as it is seen
     least_lightness: float = 0  # the target is lifted to this, or to nearly the input's if less
     trust: float = 0.25  # weight of the loss on transmission
 

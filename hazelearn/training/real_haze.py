@@ -21,6 +21,8 @@ _VEILED = (0.04, 0.3)  # a neighbourhood's darkest level over the photo's bright
 _DAY = (0.2, 0.33)  # mean luma, from night to day
 _WANTED_GAIN = (2.0, 2.4)  # on faint structure: by night, by day
 _VEIL_KEPT = 0.28  # of a neighbourhood's darkest level, where there is something to see
+_GLOW_KEPT = 0.4  # of the light by which a lamp's surroundings exceed the night's mean
+_BULB = (0.7, 0.95)
 _CALM_GAIN = 1.5  # the most that a featureless area's variation may grow
 _COLOR_GAIN = (2.5, 1)  # wanted on departures from the haze's colour
 _MOST_COLOR_GAIN = (5, 1.3)  # both with no cast, then with a strong one, which leaves few colours
@@ -28,11 +30,12 @@ _STRONG_CAST = (0.2, 0.7)  # its length at unit luma
 _TOLERATED_CAST = 0.06
 # The least and the most that stays of it. Without the least, photos turn black and white.
 _DAY_CAST, _NIGHT_CAST_KEPT = (0.07, 0.13), (0.7, 1)
-_LIGHTNESS_KEPT, _ENOUGH_LIGHTNESS, _MOST_BRIGHTENING = 0.93, 0.455, (1.05, 1.2)
+_LIGHTNESS_KEPT, _ENOUGH_LIGHTNESS, _MOST_BRIGHTENING = (0.89, 0.93), 0.455, (1.05, 1.2)
 _SHADOW_KEPT, _DEEP_SHADOW = 0.6, 0.08
 _WEIGHTS = {
     "detail": 1.6,
     "veil": 2.6,
+    "glow": 5,
     "invention": 60,
     "calm": 100,
     "color": 0.8,
@@ -75,6 +78,15 @@ def _between(ends: tuple[float, float], share: Tensor) -> Tensor:
     return ends[0] + (ends[1] - ends[0]) * share
 
 
+def _glow(before: Tensor, after: Tensor) -> Tensor:
+    """Glow should fade by a set share. Asked only to fade, it gets a dark ring."""
+    usual = _mean(before)
+    excess = (box_filter(min_filter(before, radius=2), radius=2) - usual).relu()
+    wanted = before - (1 - _GLOW_KEPT) * excess * (1 - ramp(before, *_BULB))
+    miss = box_filter(after - wanted, radius=1).abs() / (usual + 0.1)
+    return _mean(miss, ramp(excess, 0, 0.1))
+
+
 def _structure(hazy: Tensor, result: Tensor) -> tuple[dict[str, Tensor], _Seen]:
     before, after = luma(hazy), luma(result)
     seen, shown = (grey - box_filter(grey, radius=2) for grey in (before, after))
@@ -93,7 +105,8 @@ def _structure(hazy: Tensor, result: Tensor) -> tuple[dict[str, Tensor], _Seen]:
     return (
         {
             "detail": _mean((1 - gain / _between(_WANTED_GAIN, day)).relu(), faint),
-            "veil": _mean(veil, visible * day + 1 - day),  # at night, glow is veil too
+            "veil": _mean(veil, visible),
+            "glow": (1 - day) * _glow(before, after),
             "invention": _mean((shown - gain.clamp(min=1) * seen).abs()),
             "calm": _mean(steeper, torch.maximum(calm[..., 1:-1, 1:-1], beside)),
         },
@@ -134,7 +147,8 @@ def _colors(hazy: Tensor, result: Tensor, seen: _Seen) -> dict[str, Tensor]:
 
 def _tone(before: Tensor, after: Tensor, day: Tensor) -> Tensor:
     was, now = _mean(before), _mean(after)
-    gloom = ((_LIGHTNESS_KEPT * was).clamp(max=_ENOUGH_LIGHTNESS) - now).relu() / (2 * was + 0.1)
+    wanted = (_between(_LIGHTNESS_KEPT, day) * was).clamp(max=_ENOUGH_LIGHTNESS)
+    gloom = (wanted - now).relu() / (2 * was + 0.1)
     glare = (now - was * _between(_MOST_BRIGHTENING, day)).relu()
     return (
         gloom + glare + 3 * _mean(((_SHADOW_KEPT * before).clamp(max=_DEEP_SHADOW) - after).relu())
