@@ -47,6 +47,12 @@ def timed(work: Callable[[], Any], repeats: int = 9) -> tuple[float, Any]:
     return statistics.median(times), answer
 
 
+def in_turn(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
+    """Time works in alternation, so that a busy moment on a shared machine slows them alike."""
+    times = [[timed(work, 5)[0] for work in works] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
 def dehazing() -> Iterator[Row]:
     for label, size in (("1080p", FULL_HD), ("12 MP", TWELVE_MP)):
         yield from _dehazing(label, sample_photo(*size))
@@ -55,16 +61,16 @@ def dehazing() -> Iterator[Row]:
 def _dehazing(label: str, photo: np.ndarray) -> Iterator[Row]:
     working = bounded_size(photo.shape[:2], method_settings("dcp", {})["working_size"])
     plain, native = timed(lambda: opencv_recipe(photo), 5)
-    tuned, shrunk = timed(lambda: opencv_tuned(photo, working))
-    default = timed(lambda: dehaze(photo), 21)[0]
+    tuned, default, ours = in_turn(
+        lambda: opencv_tuned(photo, working), lambda: dehaze(photo), lambda: dehaze(photo, "dcp")
+    )
     yield Row(f"Default method, {label}", default, "OpenCV recipe", plain)
     yield Row(f"Default method, {label}", default, "OpenCV, tuned", tuned)
-    ours, result = timed(lambda: dehaze(photo, "dcp"), 21)
     same = cv2.PSNR(dehaze(photo, "dcp", working_size=None), native)
     yield Row(
         f"`dcp`, {label}", ours, "OpenCV recipe", plain, f"{same:.0f} dB at native size", same > 30
     )
-    same = cv2.PSNR(result, shrunk)
+    same = cv2.PSNR(dehaze(photo, "dcp"), opencv_tuned(photo, working))
     yield Row(f"`dcp`, {label}", ours, "OpenCV, tuned", tuned, f"{same:.0f} dB", same > 25)
 
 

@@ -88,7 +88,7 @@ class _Finding:
     """A method's estimate, which the sliders do not change."""
 
     def __init__(self, opened: OpenPhoto, method: str, airlight: Any) -> None:
-        self.opened, self.pipeline = opened, Pipeline(method, airlight=airlight)
+        self.opened, self.pipeline = opened, Pipeline(method, airlight=airlight).frozen()
         self.box, self.small = working_photo(self.pipeline, opened.pixels)
         self.plan = self.pipeline.find(self.small)
 

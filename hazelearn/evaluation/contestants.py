@@ -28,7 +28,7 @@ class Attempt(NamedTuple):
 
 class BuiltIn:
     def __init__(self, settings: Mapping[str, Any], device: torch.device) -> None:
-        self.pipeline, self.device = Pipeline(**settings).to(device), device
+        self.pipeline, self.device = Pipeline(**settings).frozen().to(device), device
         # A thread's own clock is not inflated by the images that are scored beside it.
         self.clock = time.thread_time if device.type == "cpu" else time.perf_counter
         self.warm: set[tuple[Any, ...]] = set()

@@ -19,7 +19,7 @@ from hazelearn.settings.targets import Target
 
 def _pipeline(method: str, strength: float, options: Mapping[str, Any]) -> Any:
     if method != "network":
-        return Pipeline(method, strength=strength, **options)
+        return Pipeline(method, strength=strength, **options).frozen()
     from hazelearn.methods.network import NetworkMethod
 
     return NetworkMethod(options, strength=strength)

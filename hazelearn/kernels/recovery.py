@@ -1,13 +1,14 @@
 """Recovery and finishing of every pixel of an (H, W, C) array, in strips of rows."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hazelearn.kernels import runs
 from hazelearn.kernels.full_size import STRIP_PIXELS, rgb_rows, white_level
-from hazelearn.kernels.runs import BASE, BLUE, FIELD, GREEN, LIGHT, RED, RUN
+from hazelearn.kernels.runs import BASE, BLUE, FIELD, GREEN, LIGHT, LOWER, RED, RUN
 from hazelearn.kernels.strips import inner, kernel, over_strips
 from hazelearn.kernels.taps import linear_taps
 
@@ -15,6 +16,12 @@ _LINE = 16  # floats in a cache line
 
 # For each of the three grids: the cell before a pixel, and the share of the next one.
 Taps = tuple[np.ndarray, np.ndarray]
+
+
+@lru_cache(maxsize=16)
+def _taps(sides: tuple[int, ...], size: int) -> Taps:
+    cells, shares = zip(*(linear_taps(side, size) for side in sides), strict=True)
+    return np.array(cells, np.uint32), np.array(shares)
 
 
 class Recipe(NamedTuple):
@@ -60,8 +67,7 @@ class Recipe(NamedTuple):
 
     def taps(self, axis: int, size: int) -> Taps:
         """Locate `size` rows (axis 1) or columns (axis 2) of a photo in the grids."""
-        cells, shares = zip(*(linear_taps(g.shape[axis], size) for g in self[:3]), strict=True)
-        return np.array(cells, np.uint32), np.array(shares)
+        return _taps(tuple(grid.shape[axis] for grid in self[:3]), size)
 
 
 @kernel
@@ -89,15 +95,15 @@ def _widen(
 
 @inner
 def _hold(
-    grid: np.ndarray, row: int, held: int, left: np.ndarray, share: np.ndarray, planes: np.ndarray
+    grid: np.ndarray, row: int, held: int, taps: Taps, planes: np.ndarray, lower: np.ndarray
 ) -> None:
     """Widen a grid's row and the next. They serve many rows of the photo."""
-    if row == held + 1:
+    for wanted in range(row + 1 if row == held + 1 else row, row + 2):
         for x in range(4 * RUN):
-            planes[x] = planes[4 * RUN + x]
-    else:
-        _widen(grid, row, left, share, planes)
-    _widen(grid, min(row + 1, grid.shape[1] - 1), left, share, planes[4 * RUN :])
+            planes[x] = lower[x]
+        _widen(grid, min(wanted, grid.shape[1] - 1), taps[0], taps[1], lower)
+    for x in range(4 * RUN):
+        planes[4 * RUN + x] = lower[x] - planes[x]
 
 
 @inner
@@ -121,16 +127,17 @@ def render_run(
         if row != held[index]:
             grid = recipe.field if index == 0 else recipe.light if index == 1 else recipe.base
             place = FIELD if index == 0 else LIGHT if index == 1 else BASE
-            left, share = across[0][index, start:stop], across[1][index, start:stop]
-            _hold(grid, np.int64(row), held[index], left, share, planes[place:])
+            taps = across[0][index, start:stop], across[1][index, start:stop]
+            lower = planes[LOWER + 4 * RUN * index :]
+            _hold(grid, np.int64(row), held[index], taps, planes[place:], lower)
             held[index] = row
     if denoise > 0:
-        runs.set_grain_aside(planes, count, down[1][2, y], denoise)
-    runs.recover(planes, count, down[1][0, y], down[1][1, y], recipe.numbers)
+        runs.set_grain_aside(planes, down[1][2, y], denoise)
+    runs.recover(planes, down[1][0, y], down[1][1, y], recipe.numbers)
     if recipe.curve.shape[1]:
         runs.apply_curve(planes, count, recipe.curve)
     if denoise > 0:
-        runs.put_grain_back(planes, count)
+        runs.put_grain_back(planes)
 
 
 @inner

@@ -9,12 +9,12 @@ import numpy as np
 from hazelearn.kernels.strips import inner
 from hazelearn.settings import constants
 
-RUN = 256
+RUN = 128
 # The pixels, the grain that is set aside, and three grids of four channels. A grid has its upper
-# row in four planes, then its lower row in four more.
+# row in four planes, then the way to its lower row in four more. LOWER keeps those rows themselves.
 RED, GREEN, BLUE, GRAIN = 0, RUN, 2 * RUN, 3 * RUN
 FIELD, LIGHT, BASE = 6 * RUN, 14 * RUN, 22 * RUN
-_T, _AWAY, _STEP, _USED, _KEPT, BUFFER = (plane * RUN for plane in (30, 31, 34, 37, 40, 43))
+_STEP, _USED, _KEPT, LOWER, BUFFER = (plane * RUN for plane in (30, 33, 36, 39, 51))
 # Places in the array of numbers.
 T0, TOLERANCE, GUARD, STRENGTH, MIX, DENOISE, GAIN, VEIL = range(8)
 BALANCE = VEIL + 3
@@ -33,8 +33,7 @@ _LUMA_R, _LUMA_G, _LUMA_B = np.array(constants.LUMA, np.float32)
 
 @inner
 def _between(planes: np.ndarray, place: int, share: np.float32) -> np.float32:
-    upper = planes[place]
-    return upper + share * (planes[place + 4 * RUN] - upper)
+    return planes[place] + share * planes[place + 4 * RUN]
 
 
 @inner
@@ -48,8 +47,8 @@ def _nudged(value: np.float32, change: np.float32) -> np.float32:
 
 
 @inner
-def set_grain_aside(planes: np.ndarray, count: int, share: np.float32, denoise: np.float32) -> None:
-    for x in range(count):
+def set_grain_aside(planes: np.ndarray, share: np.float32, denoise: np.float32) -> None:
+    for x in range(RUN):
         dr = planes[RED + x] - _between(planes, BASE + x, share)
         dg = planes[GREEN + x] - _between(planes, BASE + RUN + x, share)
         db = planes[BLUE + x] - _between(planes, BASE + 2 * RUN + x, share)
@@ -65,38 +64,34 @@ def set_grain_aside(planes: np.ndarray, count: int, share: np.float32, denoise: 
 
 
 @inner
-def put_grain_back(planes: np.ndarray, count: int) -> None:
-    for k in range(3):
-        for x in range(count):
-            place = k * RUN + x
-            planes[RED + place] = _nudged(planes[RED + place], planes[GRAIN + place])
+def put_grain_back(planes: np.ndarray) -> None:
+    for i in range(3 * RUN):
+        planes[RED + i] = _nudged(planes[RED + i], planes[GRAIN + i])
 
 
 @inner
-def _aim(planes: np.ndarray, count: int, in_field: np.float32, in_light: np.float32) -> None:
-    """Find each pixel's transmission, and how far it is from its airlight."""
-    for x in range(count):
+def _aim(
+    planes: np.ndarray, in_field: np.float32, in_light: np.float32, numbers: np.ndarray
+) -> None:
+    """Work out each pixel's step away from its airlight."""
+    t0, tolerance, strength = numbers[T0], numbers[TOLERANCE], min(numbers[STRENGTH], _ONE)
+    for x in range(RUN):
         red, green, blue = planes[RED + x], planes[GREEN + x], planes[BLUE + x]
         t = _between(planes, FIELD + 3 * RUN + x, in_field)
         t += _between(planes, FIELD + x, in_field) * red
         t += _between(planes, FIELD + RUN + x, in_field) * green
-        planes[_T + x] = t + _between(planes, FIELD + 2 * RUN + x, in_field) * blue
+        t = max(t + _between(planes, FIELD + 2 * RUN + x, in_field) * blue, t0)
         dr = red - _between(planes, LIGHT + x, in_light)
         dg = green - _between(planes, LIGHT + RUN + x, in_light)
         db = blue - _between(planes, LIGHT + 2 * RUN + x, in_light)
         muting = _between(planes, LIGHT + 3 * RUN + x, in_light)
         grey = _LUMA_R * dr + _LUMA_G * dg + _LUMA_B * db
-        planes[_AWAY + x] = dr + muting * (grey - dr)
-        planes[_AWAY + RUN + x] = dg + muting * (grey - dg)
-        planes[_AWAY + 2 * RUN + x] = db + muting * (grey - db)
-
-
-@inner
-def _spare_sky(planes: np.ndarray, count: int, t0: np.float32, tolerance: np.float32) -> None:
-    for x in range(count):
-        dr, dg, db = planes[_AWAY + x], planes[_AWAY + RUN + x], planes[_AWAY + 2 * RUN + x]
-        distance = max(abs(dr), abs(dg), abs(db), _TINY)
-        planes[_T + x] = max(planes[_T + x], t0) * max(tolerance / distance, _ONE)
+        dr, dg, db = dr + muting * (grey - dr), dg + muting * (grey - dg), db + muting * (grey - db)
+        if tolerance > 0:
+            t *= max(tolerance / max(abs(dr), abs(dg), abs(db), _TINY), _ONE)
+        gain = strength / min(t, _ONE) - strength
+        planes[_STEP + x], planes[_STEP + RUN + x] = gain * dr, gain * dg
+        planes[_STEP + 2 * RUN + x] = gain * db
 
 
 @inner
@@ -107,16 +102,13 @@ def _room_used(value: np.float32, step: np.float32) -> np.float32:
 
 
 @inner
-def _measure(planes: np.ndarray, count: int, t0: np.float32, strength: np.float32) -> None:
-    """Work out the steps, and the room that each channel must answer for."""
-    for x in range(count):
-        gain = strength / min(max(planes[_T + x], t0), _ONE) - strength
-        dr, dg = gain * planes[_AWAY + x], gain * planes[_AWAY + RUN + x]
-        db = gain * planes[_AWAY + 2 * RUN + x]
-        r, g = _room_used(planes[RED + x], dr), _room_used(planes[GREEN + x], dg)
-        b = _room_used(planes[BLUE + x], db)
+def _measure(planes: np.ndarray) -> None:
+    """Work out the room that each channel's step must answer for."""
+    for x in range(RUN):
+        r = _room_used(planes[RED + x], planes[_STEP + x])
+        g = _room_used(planes[GREEN + x], planes[_STEP + RUN + x])
+        b = _room_used(planes[BLUE + x], planes[_STEP + 2 * RUN + x])
         darker = -min(r, g, b)
-        planes[_STEP + x], planes[_STEP + RUN + x], planes[_STEP + 2 * RUN + x] = dr, dg, db
         planes[_USED + x], planes[_USED + RUN + x] = max(r, darker), max(g, darker)
         planes[_USED + 2 * RUN + x] = max(b, darker)
 
@@ -130,19 +122,22 @@ def _step(planes: np.ndarray, guard: np.float32) -> None:
 
 
 @inner
-def _step_further(planes: np.ndarray) -> None:
+def _step_further(planes: np.ndarray, extra: np.float32) -> None:
+    for i in range(3 * RUN):
+        planes[_STEP + i] *= extra
+    _measure(planes)
     for i in range(3 * RUN):
         planes[RED + i] += planes[_STEP + i] / (_ONE + _EXTRA * planes[_USED + i])
 
 
 @inner
-def _balance(planes: np.ndarray, count: int, numbers: np.ndarray) -> None:
+def _balance(planes: np.ndarray, numbers: np.ndarray) -> None:
     """Add the veil, clamp, and apply the white balance."""
     veil_r, veil_g, veil_b = numbers[VEIL], numbers[VEIL + 1], numbers[VEIL + 2]
     rr, rg, rb = numbers[BALANCE], numbers[BALANCE + 1], numbers[BALANCE + 2]
     gr, gg, gb = numbers[BALANCE + 3], numbers[BALANCE + 4], numbers[BALANCE + 5]
     br, bg, bb = numbers[BALANCE + 6], numbers[BALANCE + 7], numbers[BALANCE + 8]
-    for x in range(count):
+    for x in range(RUN):
         r, g = _unit(planes[RED + x] + veil_r), _unit(planes[GREEN + x] + veil_g)
         b = _unit(planes[BLUE + x] + veil_b)
         dr, dg, db = rr * r + rg * g + rb * b, gr * r + gg * g + gb * b, br * r + bg * g + bb * b
@@ -156,25 +151,22 @@ def _balance(planes: np.ndarray, count: int, numbers: np.ndarray) -> None:
 
 @inner
 def recover(
-    planes: np.ndarray, count: int, in_field: np.float32, in_light: np.float32, numbers: np.ndarray
+    planes: np.ndarray, in_field: np.float32, in_light: np.float32, numbers: np.ndarray
 ) -> None:
     """Remove the haze, then balance and lift. The shares say how far down its grid the row is.
 
     Several short loops are twice as fast as one, whose chain of divisions would stall the core.
     """
-    t0, strength, mix, lift = numbers[T0], numbers[STRENGTH], numbers[MIX], numbers[GAIN]
+    strength, mix, lift = numbers[STRENGTH], numbers[MIX], numbers[GAIN]
     if mix < 1:
         for i in range(3 * RUN):
             planes[_KEPT + i] = planes[RED + i]
-    _aim(planes, count, in_field, in_light)
-    if numbers[TOLERANCE] > 0:
-        _spare_sky(planes, count, t0, numbers[TOLERANCE])
-    _measure(planes, RUN, t0, min(strength, _ONE))
+    _aim(planes, in_field, in_light, numbers)
+    _measure(planes)
     _step(planes, numbers[GUARD])
     if strength > 1:
-        _measure(planes, RUN, t0, strength - _ONE)
-        _step_further(planes)
-    _balance(planes, RUN, numbers)
+        _step_further(planes, strength - _ONE)
+    _balance(planes, numbers)
     if lift != 1:
         for i in range(3 * RUN):
             value = planes[RED + i]

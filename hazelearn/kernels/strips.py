@@ -10,6 +10,12 @@ import numba
 import torch
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_INNER_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "forceinline": True,  # a call would copy the description of every array
+    "fastmath": {"nnan", "ninf", "nsz", "contract", "reassoc"},  # dividing beats estimating 1 / x
+}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,8 +28,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a step of a kernel. It may not allocate, so its arrays' references go uncounted."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
-    return numba.njit(**options)(function)
+    return numba.njit(**_OPTIONS | _INNER_OPTIONS)(function)
 
 
 @cache

@@ -1,5 +1,7 @@
 """The pipeline on NumPy arrays: the same plan as for tensors, with compiled full-size steps."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +10,14 @@ import torch
 from hazelearn.io.pixels import split_alpha, to_tensor
 from hazelearn.kernels.full_size import shrink_pixels, white_level
 from hazelearn.kernels.recovery import Recipe, recover_pixels
+from hazelearn.kernels.threads import one_thread
 from hazelearn.methods.content import Box, content_box, without_holes
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Estimate, Plan
 from hazelearn.ops.checks import check_range
 from hazelearn.ops.resize import bounded_size
+
+_ONE_THREAD_SIDE = 256
 
 
 class Planned(NamedTuple):
@@ -53,15 +58,24 @@ def working_photo(pipeline: Pipeline, pixels: np.ndarray) -> tuple[Box, torch.Te
         cover = shrink_pixels(alpha[box][..., None], size)[0]
         small = shrink_pixels(color[box], size, alpha[box]) / np.maximum(cover, 1e-8)
         transparent = cover <= 0.02 * cover.max()
-    return box, without_holes(torch.from_numpy(small).clamp_(0, 1), transparent)[None]
+    return box, without_holes(torch.from_numpy(small.clip(0, 1, out=small)), transparent)[None]
 
 
-@torch.no_grad()
+@contextmanager
+def planning(pipeline: Pipeline) -> Iterator[None]:
+    """Work without gradients, and on one thread if the method's photos are too small to share."""
+    side = getattr(pipeline.model, "side", None)
+    small = side is not None and side <= _ONE_THREAD_SIDE
+    with torch.no_grad(), one_thread() if small else nullcontext():
+        yield
+
+
 def plan_array(
     pipeline: Pipeline, pixels: np.ndarray, device: torch.device | None = None
 ) -> Planned:
     box, photo = working_photo(pipeline, pixels)
-    return Planned(box, pipeline.plan(photo.to(device)))
+    with planning(pipeline):
+        return Planned(box, pipeline.plan(photo.to(device)))
 
 
 def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from hazelearn.methods.stages import Plan
+from hazelearn.ops.filters import max_filter
 from hazelearn.ops.finish import Finish
 from hazelearn.ops.grain import grain_map
 from hazelearn.ops.resize import enlarge, shrink
 from hazelearn.settings.constants import GRAIN_SIDE
 
-_SAMPLE = (64, 64)
+_SAMPLE = 64
 _REACH = 2  # cells around an object that its presence bends a plan in
 _NEARBY = 0.05  # the weight of a misfit within that reach, against a cell's own
 _ALIKE = 3 / 255  # cells that differ by less show the same thing
@@ -27,13 +30,23 @@ class Fitted(NamedTuple):
     cells: Tensor
 
 
+def averaged(photo: Tensor, side: int) -> Tensor:
+    """Shrink a (1, 3, H, W) photo on the CPU to a square."""
+    if photo.shape[2:] != (photo.shape[2] // side * side,) * 2:
+        return F.adaptive_avg_pool2d(photo, side)
+    pixels, factor = photo.numpy(), photo.shape[2] // side  # NumPy's sums take a fifth of the time
+    rows = reduce(np.add, (pixels[:, :, start::factor] for start in range(factor)))
+    sums = reduce(np.add, (rows[..., start::factor] for start in range(factor)))
+    return torch.from_numpy(sums / factor**2)
+
+
 def sample_of(photo: Tensor) -> Tensor:
     """Shrink a working photo to the small copy that is looked at for every frame."""
-    return F.adaptive_avg_pool2d(photo, _SAMPLE)
+    return averaged(photo, _SAMPLE)
 
 
 def cells_of(sample: Tensor) -> Tensor:
-    return F.avg_pool2d(sample, 2)
+    return averaged(sample, _SAMPLE // 2)
 
 
 def with_grids(plan: Plan, change: Callable[[Tensor], Tensor]) -> Plan:
@@ -86,7 +99,7 @@ def blended(old: Fitted, new: Fitted, share: float, cells: Tensor) -> Fitted:
     would linger where it was, and appear where it is going.
     """
     misfits = (torch.cat([old.cells, new.cells]) - cells).square().mean(1, keepdim=True)
-    nearby = F.max_pool2d(misfits, 2 * _REACH + 1, stride=1, padding=_REACH)
+    nearby = max_filter(misfits, radius=_REACH)
     misfits = misfits + _NEARBY * nearby + _ALIKE**2
     for_new, for_old = share * misfits[:1], (1 - share) * misfits[1:]
     local = for_new / (for_new + for_old)

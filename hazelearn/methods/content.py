@@ -14,6 +14,7 @@ Box = tuple[slice, slice]
 
 BORDER_LEVEL = 0.02  # leaves room for JPEG ringing
 _BLACK = 1.5 / 255
+_GLANCE_STEP = 32  # a few rows show that most photos have colour
 
 
 def _span(length: int, blank: Callable[[int], bool]) -> slice:
@@ -30,7 +31,7 @@ def content_box(pixels: Any, *, white: float = 1.0, alpha: np.ndarray | None = N
         line = pixels[rows, columns]
         if alpha is not None:
             line = line[alpha[rows, columns] > 0]
-        return len(line) == 0 or float((line / white).mean()) < BORDER_LEVEL
+        return len(line) == 0 or float(line.mean()) < BORDER_LEVEL * white
 
     rows = _span(pixels.shape[0], lambda y: blank(y, slice(None)))
     return rows, _span(pixels.shape[1], lambda x: blank(rows, x))
@@ -78,3 +79,14 @@ def is_flat(photos: Tensor) -> Tensor:
     if not readable(flat) or flat.any():
         flat = flat & (photos.std((2, 3), correction=0).amax(1) < 4 / 255)
     return flat.view(-1, 1, 1, 1)
+
+
+def is_grey(photos: Tensor) -> Tensor:
+    """Mark, as (B, 1, 1, 1), the photos that have no colour."""
+
+    def marks(part: Tensor) -> Tensor:
+        return (part[:, 1:] - part[:, :1]).abs().amax((1, 2, 3), keepdim=True) < 1e-4
+
+    if readable(photos) and not (glance := marks(photos[:, :, ::_GLANCE_STEP])).any():
+        return glance
+    return marks(photos)

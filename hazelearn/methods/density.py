@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from hazelearn.kernels.recovery import Recipe, recover_pixels
+from hazelearn.methods.arrays import recipe_of
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Plan, haze_free
 
@@ -18,6 +21,12 @@ def _scaled(field: Tensor, scale: float) -> Tensor:
     return torch.lerp(haze_free(field), field, scale)
 
 
+def _change(pixels: np.ndarray, recipe: Recipe) -> float:
+    result = np.empty_like(pixels)
+    recover_pixels(pixels, result, recipe)
+    return float(np.abs(result - pixels).mean())
+
+
 class DensityHolder:
     """Scales a shot's haze, so that each frame is changed as much as the recent ones were."""
 
@@ -29,10 +38,10 @@ class DensityHolder:
         """Take a small copy of the next frame. At `firmness` 0, it is only taken note of."""
         # The last scale is close to the next, so one secant step from 1 through it is enough.
         trial = self.scale if abs(self.scale - 1) > _SMALLEST_STEP else 1 + _SMALLEST_STEP
-        fields = torch.cat([plan.field, _scaled(plan.field, trial)])
-        samples = sample.to(fields).expand(2, -1, -1, -1)
-        results = self.pipeline.render(samples, Plan(plan.airlight, fields, None, {}))
-        own, tried = (results - samples).abs().mean((1, 2, 3)).tolist()
+        pixels = np.ascontiguousarray(sample[0].permute(1, 2, 0).numpy())
+        recipe = recipe_of(self.pipeline, replace(plan, curve=None, grain=None))
+        own = _change(pixels, recipe)
+        tried = _change(pixels, recipe._replace(field=_scaled(plan.field, trial)[0].cpu().numpy()))
         self.age += 1
         self.usual += (own - self.usual) / min(self.age, self.memory)
         slope = (tried - own) / (trial - 1)

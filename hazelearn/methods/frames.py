@@ -4,14 +4,15 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import torch
+from torch import Tensor
 
-from hazelearn.methods.arrays import Planned, dehaze_array, render_array, working_photo
+from hazelearn.methods.arrays import Planned, dehaze_array, planning, render_array, working_photo
 from hazelearn.methods.blending import Fitted, blended, cells_of, sample_of, with_grain_of
 from hazelearn.methods.density import DensityHolder
 from hazelearn.methods.pacing import Moment, Pace
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.shared import shared_network, shared_pipeline
+from hazelearn.methods.stages import Plan
 from hazelearn.methods.steady import Steadier
 from hazelearn.settings.constants import MEMORY_FRAMES, METHOD, STRENGTH
 from hazelearn.settings.rules import checked
@@ -31,11 +32,7 @@ class SteadyDehazer:
         self.pipeline, self.memory, self.pace = pipeline, memory, Pace(memory, *_INTERVALS)
         self.steps = 0  # that are left until the latest estimate is shown in full
 
-    @torch.no_grad()
-    def __call__(self, frame: np.ndarray) -> np.ndarray:
-        if self.pipeline.idle:
-            return dehaze_array(self.pipeline, frame)
-        box, photo = working_photo(self.pipeline, frame)
+    def _plan(self, photo: Tensor) -> Plan:
         sample = sample_of(photo)
         moment, cells = self.pace.see(sample), cells_of(sample)
         if moment is Moment.CUT:
@@ -48,7 +45,14 @@ class SteadyDehazer:
         if self.steps:
             self.shown = blended(self.shown, self.latest, 1 / self.steps, cells)
             self.steps -= 1
-        plan = with_grain_of(photo, self.held(sample, self.shown.plan))
+        return with_grain_of(photo, self.held(sample, self.shown.plan))
+
+    def __call__(self, frame: np.ndarray) -> np.ndarray:
+        if self.pipeline.idle:
+            return dehaze_array(self.pipeline, frame)
+        box, photo = working_photo(self.pipeline, frame)
+        with planning(self.pipeline):
+            plan = self._plan(photo)
         return render_array(self.pipeline, frame, Planned(box, plan))
 
 

@@ -3,10 +3,11 @@
 from enum import Enum
 
 import numpy as np
-import torch.nn.functional as F
 from torch import Tensor
 
-_THUMBNAIL = (16, 16)
+from hazelearn.methods.blending import averaged
+
+_THUMBNAIL = 16
 # Changes between thumbnails, in units of their contrast: in the mean, and in any one cell.
 _CUT, _STALE, _STALE_CELL = 0.6, 0.1, 1.0
 _FAINTEST = 0.017  # added to the contrast, so that noise in a flat picture is no change
@@ -47,7 +48,7 @@ class Pace:
 
     def see(self, sample: Tensor) -> Moment:
         """Take a small copy of the next frame, as a (1, 3, h, w) tensor on the CPU."""
-        thumbnail = F.adaptive_avg_pool2d(sample, _THUMBNAIL).reshape(3, -1).numpy()
+        thumbnail = averaged(sample, _THUMBNAIL).reshape(3, -1).numpy()
         self.elapsed = 1 if self._fresh else self.elapsed + 1
         moment = self._moment(thumbnail)
         self.last, self._fresh = thumbnail, moment is not Moment.BETWEEN

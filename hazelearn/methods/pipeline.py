@@ -11,10 +11,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from hazelearn.methods.content import Box, is_flat
+from hazelearn.methods.content import Box, is_flat, is_grey
 from hazelearn.methods.finishing import finish_by_rule, haziness, restricted
 from hazelearn.methods.rendering import render
-from hazelearn.methods.stages import Adjust, Estimate, Plan, haze_free
+from hazelearn.methods.stages import Adjust, Estimate, Plan, Rough, haze_free
 from hazelearn.ops.checks import HALF
 from hazelearn.ops.grain import grain_map
 from hazelearn.ops.guided import apply_coefficients
@@ -41,6 +41,15 @@ def _uncropped(part: Tensor, box: Box, size: tuple[int, ...], value: float) -> T
     rows, columns = box
     margins = (columns.start, size[1] - columns.stop, rows.start, size[0] - rows.stop)
     return F.pad(part, margins, value=value)
+
+
+def _maps(rough: Rough) -> dict[str, Tensor]:
+    transmission = rough.transmission
+    zeros, selection = (transmission.new_full((), n).expand_as(transmission) for n in (0, 1))
+    if rough.weight is not None:
+        selection = rough.weight > 0
+        transmission = torch.where(selection, transmission, 0)
+    return {"rough": transmission, "selection": selection, "airlight_pixels": zeros, **rough.maps}
 
 
 class Pipeline(nn.Module):
@@ -71,6 +80,13 @@ class Pipeline(nn.Module):
         # Frozen, so that results convert to NumPy; requires_grad_() makes it trainable.
         self.requires_grad_(False).eval()
 
+    def frozen(self) -> "Pipeline":
+        """Promise that the weights will not change, which lets a quicker twin stand in."""
+        if self.settings["estimator"] == "learned":
+            twin = import_module("hazelearn.methods.estimators.learned").frozen(self.model)
+            self._estimator = partial(self._estimator, twin=twin)
+        return self
+
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "Pipeline":
         def unless_halved(tensor: Tensor) -> Tensor:
             # Likelihoods overflow in 16 bits, so half() moves the weights but keeps their type.
@@ -97,7 +113,7 @@ class Pipeline(nn.Module):
         """Estimate and refine. Strength, tone and the finishing options play no part yet."""
         given = self.settings["airlight"]
         seen = photo.detach()
-        grey = (seen[:, 1:] - seen[:, :1]).abs().amax((1, 2, 3), keepdim=True) < 1e-4
+        grey = is_grey(seen)
 
         def adjust(found: Tensor) -> Tensor:
             if given is not None:
@@ -106,11 +122,12 @@ class Pipeline(nn.Module):
 
         model = {} if self.model is None else {"model": self.model}
         rough = self._estimator(photo, adjust, **model)
-        weight = torch.ones_like(rough.transmission) if rough.weight is None else rough.weight
-        field, finish = rough.field, rough.finish
         refiner = self.settings["refiner"]
+        field, finish = rough.field, rough.finish
         # These two take None for "all decided", which a graph could not tell from the values.
-        decided: Any = rough.weight if refiner in ("guided", "none") else weight
+        decided: Any = rough.weight
+        if decided is None and refiner not in ("guided", "none"):
+            decided = torch.ones_like(rough.transmission)
         if rough.thickness is not None and refiner == "guided":
             field = refined_as_depth(self._refiner, rough.thickness, decided, photo)
         elif field is None or refiner != "none":
@@ -120,15 +137,9 @@ class Pipeline(nn.Module):
             field = torch.where(flat, haze_free(field), field)
         if finish is not None:
             finish = restricted(finish, grey=grey, flat=flat)
-        maps = {
-            "rough": torch.where(weight > 0, rough.transmission, 0),
-            "selection": weight > 0,
-            "airlight_pixels": torch.zeros_like(weight),
-            **rough.maps,
-        }
         veiled = rough.veil and not self.settings["guard"]  # the guard leaves its own margin
         veil = torch.where(flat, 0.0, rough.veil).to(photo) if veiled else 0.0
-        return Plan(rough.airlight, field, None, maps, finish, depth=rough.depth, veil=veil)
+        return Plan(rough.airlight, field, None, _maps(rough), finish, depth=rough.depth, veil=veil)
 
     def settle(self, photo: Tensor, found: Plan) -> Plan:
         """Apply this pipeline's finishing options, strength and tone to what `find` gave."""
@@ -144,9 +155,11 @@ class Pipeline(nn.Module):
 
     def _finished(self, photo: Tensor, found: Plan, amounts: dict[str, float]) -> Plan:
         square = shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))
-        grain, finish = grain_map(square), found.finish
+        finish = found.finish
+        grain = grain_map(square) if finish is None or amounts["denoise"] else None
         need: Tensor | float = 1.0
         if finish is None:
+            assert grain is not None
             need = torch.where(is_flat(square), 0.0, haziness(square))
             recovered = self.render(square, found, strength=1)
             finish = finish_by_rule(square, recovered, grain[:, 3:], need)

@@ -11,6 +11,7 @@ from hazelearn.io.transfer import BT709, Encoding, gamut_matrix, light_to_srgb, 
 from hazelearn.io.ycbcr import Planes
 from hazelearn.kernels.planar import Window, recover_planes, shrink_plane
 from hazelearn.kernels.planar_runs import KNOTS, Colors
+from hazelearn.kernels.threads import product
 from hazelearn.methods.arrays import recipe_of
 from hazelearn.methods.content import content_box
 from hazelearn.methods.pipeline import Pipeline
@@ -41,7 +42,7 @@ def shrunk_signal(planes: Planes, window: Window, size: tuple[int, int]) -> np.n
     small = np.ones((4, *size), np.float32)
     for plane, part, out in zip(planes[:3], (in_luma, window, window), small, strict=False):
         shrink_plane(plane, part, out)
-    signal = planes.to_rgb.astype(np.float32) @ small.reshape(4, -1)
+    signal = product(planes.to_rgb.astype(np.float32), small.reshape(4, -1))
     return np.clip(signal, 0, 1, out=signal).reshape(3, *size)
 
 

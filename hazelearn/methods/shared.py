@@ -28,7 +28,7 @@ def _stamps(settings: Mapping[str, Any]) -> tuple[Any, ...]:
 
 def _pipeline(method: Any, strength: float, options: Any, device: str, _: object) -> Pipeline:
     with torch.inference_mode(False):  # a cached module must also serve callers with gradients
-        return Pipeline(method, strength=strength, **dict(options)).to(device)
+        return Pipeline(method, strength=strength, **dict(options)).frozen().to(device)
 
 
 _kept_pipeline = lru_cache(maxsize=32)(_pipeline)

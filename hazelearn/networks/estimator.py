@@ -126,7 +126,7 @@ class HazeNetwork(nn.Module):
         *,
         bfloat16: bool = False,
     ) -> Prediction:
-        cells = Cells.of(photo, extremes="extremes" not in self.without)
+        cells = Cells.of(photo, extremes="extremes" not in self.without, centred=self.symmetric)
         scene, summary = scene_features(cells), global_features(cells)
         if "global" in self.without:
             summary = torch.zeros_like(summary)

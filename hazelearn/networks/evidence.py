@@ -9,12 +9,13 @@ from torch import Tensor
 from hazelearn.ops.color import luma
 from hazelearn.ops.filters import box_filter, min_filter
 from hazelearn.priors.patch_prior import PatchPrior
+from hazelearn.settings.constants import CELL
 
-SIDE, CELL = 192, 6
+SIDE = 192
 PRIOR_SIZE, PRIOR_PATCH = 96, 3  # one of the prior's patches covers one cell
 SCENE_FEATURES, GLOBAL_FEATURES, HAZE_FEATURES, CANDIDATES = 21, 54, 15, 6
 
-_RANKS = [1, 10, 50, 250, 512, 900, 1015]  # among the 1024 cells
+RANKS = [1, 10, 50, 250, 512, 900, 1015]  # among the 1024 cells
 
 
 def _per_cell(image: Tensor, reduce: str) -> Tensor:
@@ -31,9 +32,12 @@ class Cells(NamedTuple):
     contrast: Tensor
 
     @classmethod
-    def of(cls, photo: Tensor, *, extremes: bool = True) -> "Cells":
+    def of(cls, photo: Tensor, *, extremes: bool = True, centred: bool = False) -> "Cells":
+        """Version-1 weights are not `centred`: they keep the rounding that their results have."""
         mean, grey = _per_cell(photo, "mean"), luma(photo)
-        variance = _per_cell(grey.square(), "mean") - luma(mean).square()
+        if centred:
+            grey = grey - F.interpolate(luma(mean), scale_factor=CELL)
+        variance = _per_cell(grey.square(), "mean") - (0 if centred else luma(mean).square())
         texture = (variance.clamp(min=0) + 4e-6).sqrt()
         contrast = (mean.var((2, 3), keepdim=True).mean(1, keepdim=True) + 4e-4).sqrt()
         if not extremes:
@@ -70,7 +74,7 @@ def global_features(cells: Cells) -> Tensor:
     """Describe the whole photo by quantiles of its cells."""
     dark, bright = cells.low.amin(1, keepdim=True), cells.high.amax(1, keepdim=True)
     maps = torch.cat([cells.low, dark, bright, cells.texture.log() / 6 + 1.2], dim=1)
-    quantiles = maps.flatten(2).sort(2).values[..., _RANKS]
+    quantiles = maps.flatten(2).sort(2).values[..., RANKS]
     means = cells.mean.mean((2, 3))
     parts = [
         4 * quantiles.flatten(1) - 2,

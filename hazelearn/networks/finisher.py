@@ -10,13 +10,13 @@ from hazelearn.ops.color import luma
 from hazelearn.ops.filters import box_filter, max_filter
 from hazelearn.ops.finish import Finish, neutralizing
 
-_MOST_LIFT, _MOST_DULLING = 1.4, 0.4
-_RELUCTANCE = 2.5  # a fresh head's shares start near zero
-_DARKEST_CAST = 0.04
+MOST_LIFT, MOST_DULLING = 1.4, 0.4
+RELUCTANCE = 2.5  # a fresh head's shares start near zero
+DARKEST_CAST = 0.04
 
 
 def _share(logit: Tensor) -> Tensor:
-    return (2 * logit - _RELUCTANCE).sigmoid()
+    return (2 * logit - RELUCTANCE).sigmoid()
 
 
 class Finisher(nn.Module):
@@ -56,14 +56,14 @@ class Finisher(nn.Module):
         )
         found, seen = (part.mean((2, 3), keepdim=True) for part in (recovered, cells.mean))
         haze = 1 - transmission.mean((2, 3), keepdim=True)
-        colors = torch.cat([found, seen, airlight.detach()], dim=1).clamp(min=_DARKEST_CAST).log()
+        colors = torch.cat([found, seen, airlight.detach()], dim=1).clamp(min=DARKEST_CAST).log()
         clues = torch.cat([2 * colors + 1.5, 3 * haze.detach()], dim=1).flatten(1)
         choices = self.overall(torch.cat([context, summary, clues], dim=1))[..., None, None]
         lift, amount, source, by_gain, tint, doubt = choices.split([1, 1, 1, 1, 3, 1], dim=1)
         cast = 1.2 * _share(amount) * torch.lerp(colors[:, :3], colors[:, 6:], source.sigmoid())
         # What a strong cast leaves of colour is mostly the camera's curve, so it may be dulled.
         dulling = (
-            _MOST_DULLING
+            MOST_DULLING
             * _share(doubt)
             * (cast - luma(cast)).square().sum(1, keepdim=True).mul(4).tanh()
         )
@@ -73,6 +73,6 @@ class Finisher(nn.Module):
             light - airlight,
             _share(muting),
             need[..., 0] * neutralizing(cast / luma(cast), by_gain.sigmoid(), dulling[..., 0]),
-            need * _MOST_LIFT * _share(lift),
+            need * MOST_LIFT * _share(lift),
         )
         return finish, (2 * depth).sigmoid()

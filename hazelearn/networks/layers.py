@@ -20,9 +20,12 @@ class Convolution(nn.Conv2d):
 
     symmetric = False
 
+    @property
+    def kernel(self) -> Tensor:
+        return (self.weight + self.weight.flip(3)) / 2 if self.symmetric else self.weight
+
     def forward(self, input: Tensor) -> Tensor:
-        weight = (self.weight + self.weight.flip(3)) / 2 if self.symmetric else self.weight
-        return self._conv_forward(input, weight, self.bias)
+        return self._conv_forward(input, self.kernel, self.bias)
 
 
 class Block(nn.Module):

@@ -10,6 +10,8 @@ from typing import TypeVar
 
 import torch
 
+from hazelearn.kernels.threads import one_thread
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -41,12 +43,8 @@ def one_thread_each() -> Iterator[int]:
 
     Sums then run in one order, so files do not depend on the number of cores or ranks.
     """
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    with one_thread() as threads:
         yield min(threads, os.cpu_count() or 1, 8)
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _done_here(work: Callable[[T], R], item: T) -> Future[R]:

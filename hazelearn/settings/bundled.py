@@ -10,6 +10,7 @@ import yaml
 from hazelearn.settings import constants
 
 
+@cache
 def bundled(folder: str) -> Path:
     """Return `conf` or `models`: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parent.parent

@@ -34,3 +34,4 @@ GRAIN_LIMITS = (2 / 255, 14 / 255)
 
 # White balance moves a colour at most this many times as far as it takes to make it grey.
 PAST_GREY = 1.1
+CELL = 6  # the side of the cells that the estimator's network sees, in pixels

@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from hazelearn.networks.evidence import CELL, SIDE
+from hazelearn.networks.evidence import SIDE
 from hazelearn.ops.resize import shrink
+from hazelearn.settings.constants import CELL
 from hazelearn.training.examples import Example
 
 _PROBES = (..., slice(1, None, 3), slice(1, None, 3))  # centres of a grid three times coarser

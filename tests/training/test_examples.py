@@ -10,7 +10,7 @@ from hazelearn.networks.estimator import Prediction
 from hazelearn.ops.color import luma
 from hazelearn.runtime.run import Run
 from hazelearn.training.batches import Batches, has_twins
-from hazelearn.training.depth_files import DepthFiles
+from hazelearn.training.depth_files import DepthFiles, with_whole_sky
 from hazelearn.training.estimator_loss import estimator_loss
 from hazelearn.training.examples import CropMaker, HazeMaker
 from hazelearn.training.lessons import curriculum
@@ -142,3 +142,30 @@ def test_twins_cost_extra_only_when_they_disagree(maker):
 
     assert extra(0.5, 0.9, 0.5, 0.9) == [0, 0, 0, 0]
     assert [cost > 0.1 for cost in extra(0.5, 0.9, 0.5, 0.5)] == [False, True, False, True]
+
+
+def test_a_rim_of_sky_around_the_land_becomes_sky():
+    nearness = torch.full((1, 1, 96, 96), 0.5)
+    nearness[..., :26, :] = 0  # the photo's sky ends at row 32
+    found = with_whole_sky(nearness, tensor(landscape((60, 60, 50))))
+    assert found[..., :32, :].max() == 0
+    assert found[..., 32:, :].min() == 0.5
+
+
+def test_some_examples_have_white_things_that_the_target_keeps(tmp_path):
+    maker = HazeMaker([save(tmp_path / "a.png", clear_photo(128, 96) // 2)])
+    examples = [maker.example(np.random.default_rng(seed), "dense") for seed in range(40)]
+    spotted = [example for example in examples if (example.target.amin(1) == 1).sum() > 50]
+    assert 1 <= len(spotted) <= 15
+    for example in spotted:
+        white = example.target.amin(1, keepdim=True) == 1
+        assert example.hazy.amin(1, keepdim=True)[white].min() == 1
+        assert example.trust[white].max() == 0
+
+
+def test_glow_should_fade_but_leave_no_dark_ring():
+    axis = torch.linspace(-1, 1, 96)
+    glow = 0.45 * (-6 * (axis.square() + axis[:, None].square())).exp().expand(1, 3, 96, 96)
+    kept, faded, ring = (flaws(0.1 + glow, 0.1 + share * glow)["glow"] for share in (1, 0.6, -0.2))
+    assert faded < kept / 2
+    assert faded < ring / 2

@@ -8,6 +8,8 @@ from torch import Tensor
 
 from hazelearn.methods.stages import Adjust, Rough
 from hazelearn.networks.estimator import HazeNetwork
+from hazelearn.networks.frozen.estimator import FrozenNetwork
+from hazelearn.ops.checks import suits_kernel
 from hazelearn.ops.finish import Finish
 from hazelearn.ops.resize import enlarge
 
@@ -16,10 +18,17 @@ def load(files: Sequence[Path]) -> HazeNetwork:
     return HazeNetwork.load(files[0])
 
 
-def estimate(photo: Tensor, adjust: Adjust, *, model: HazeNetwork) -> Rough:
+def frozen(model: HazeNetwork) -> FrozenNetwork | None:
+    return FrozenNetwork(model) if FrozenNetwork.takes(model) else None
+
+
+def estimate(
+    photo: Tensor, adjust: Adjust, *, model: HazeNetwork, twin: FrozenNetwork | None = None
+) -> Rough:
     count, views = photo.shape[0], 1 if model.symmetric else 2
     seen = photo if model.symmetric else torch.cat([photo, photo.flip(3)])
-    prediction = model(
+    network = twin if twin and suits_kernel(photo, pixels=0) and count == 1 else model
+    prediction = network(
         seen.to(model.head.weight.dtype),
         lambda found: adjust(found[:count]).to(found).repeat(views, 1, 1, 1),
     )
