@@ -15,7 +15,14 @@ from hazelearn.io.atomic import write_atomic
 from hazelearn.io.color_tags import encoding_of
 from hazelearn.io.pixels import to_pixels
 from hazelearn.jobs.photos import OpenPhoto, dehaze_photo
-from hazelearn.methods.arrays import Planned, estimate_array, render_array, working_photo
+from hazelearn.methods.arrays import (
+    Planned,
+    estimate_array,
+    noise_samples,
+    render_array,
+    working_photo,
+)
+from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.settings.constants import FINISHING, MAX_PIXELS, METHOD, STRENGTH
 from hazelearn.settings.methods import method_defaults
@@ -94,7 +101,9 @@ class _Finding:
 
     def result(self, pipeline: Pipeline) -> np.ndarray:
         # Rendered at full size and then reduced, since denoising depends on the scale.
-        planned = Planned(self.box, pipeline.settle(self.small, self.plan))
+        samples = noise_samples(self.opened.pixels, self.box)
+        plan = with_noise_of(samples, self.small, pipeline.settle(self.small, self.plan))
+        planned = Planned(self.box, plan)
         return reduced(self.opened.displayed(render_array(pipeline, self.opened.pixels, planned)))
 
     @cached_property

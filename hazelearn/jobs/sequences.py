@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from hazelearn.methods.arrays import Planned, working_photo
+from hazelearn.methods.arrays import Planned, noise_samples, working_photo
 from hazelearn.methods.blending import sample_of
 from hazelearn.methods.density import DensityHolder
+from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pacing import Moment, Pace
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.steady import Steadier
@@ -53,7 +54,8 @@ def steady_planner(pipeline: Pipeline, device: torch.device) -> Callable[[np.nda
         if pace.see(sample) is Moment.CUT:
             steadier = Steadier(pipeline, MEMORY_FRAMES)
             held = DensityHolder(pipeline, MEMORY_FRAMES)
-        found = steadier.plan(photo.to(device))
+        photo = photo.to(device)
+        found = with_noise_of(noise_samples(pixels, box), photo, steadier.plan(photo))
         # Objects come and go at once here, and the rest of a still scene must not make up for them.
         return Planned(box, held(sample, found, firmness=steadier.unrest))
 

@@ -12,9 +12,11 @@ from hazelearn.kernels.full_size import shrink_pixels, white_level
 from hazelearn.kernels.recovery import Recipe, recover_pixels
 from hazelearn.kernels.threads import one_thread
 from hazelearn.methods.content import Box, content_box, without_holes
+from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Estimate, Plan
 from hazelearn.ops.checks import check_range
+from hazelearn.ops.noise import array_places
 from hazelearn.ops.resize import bounded_size
 
 _ONE_THREAD_SIDE = 256
@@ -61,6 +63,14 @@ def working_photo(pipeline: Pipeline, pixels: np.ndarray) -> tuple[Box, torch.Te
     return box, without_holes(torch.from_numpy(small.clip(0, 1, out=small)), transparent)[None]
 
 
+def noise_samples(pixels: np.ndarray, box: Box) -> torch.Tensor:
+    """Pick the pixels that noise is measured on. Transparent ones turn black, and do not count."""
+    content = pixels[box]
+    picked = _native(content[array_places(*content.shape[:2])])
+    alpha = split_alpha(picked)[1]
+    return to_tensor(picked if alpha is None else picked * (alpha[..., None] > 0))
+
+
 @contextmanager
 def planning(pipeline: Pipeline) -> Iterator[None]:
     """Work without gradients, and on one thread if the method's photos are too small to share."""
@@ -75,7 +85,8 @@ def plan_array(
 ) -> Planned:
     box, photo = working_photo(pipeline, pixels)
     with planning(pipeline):
-        return Planned(box, pipeline.plan(photo.to(device)))
+        photo = photo.to(device)
+        return Planned(box, with_noise_of(noise_samples(pixels, box), photo, pipeline.plan(photo)))
 
 
 def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from hazelearn.methods.arrays import Planned, dehaze_array, planning, render_array, working_photo
+from hazelearn.methods.arrays import (
+    Planned,
+    dehaze_array,
+    noise_samples,
+    planning,
+    render_array,
+    working_photo,
+)
 from hazelearn.methods.blending import Fitted, blended, cells_of, sample_of, with_grain_of
 from hazelearn.methods.density import DensityHolder
+from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pacing import Moment, Pace
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.shared import shared_network, shared_pipeline
@@ -52,7 +60,7 @@ class SteadyDehazer:
             return dehaze_array(self.pipeline, frame)
         box, photo = working_photo(self.pipeline, frame)
         with planning(self.pipeline):
-            plan = self._plan(photo)
+            plan = with_noise_of(noise_samples(frame, box), photo, self._plan(photo))
         return render_array(self.pipeline, frame, Planned(box, plan))
 
 

@@ -10,9 +10,11 @@ import torch
 from torch import Tensor
 
 from hazelearn.methods.content import BORDER_LEVEL
+from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Estimate, Plan
-from hazelearn.ops.spans import Spans, shrink_rows, spread_rows
+from hazelearn.ops.noise import sample_places
+from hazelearn.ops.spans import Spans, pick_rows, shrink_rows, spread_rows
 from hazelearn.ops.tracing import fixed
 
 
@@ -38,6 +40,11 @@ class _Content(NamedTuple):
     def shrunk(self, images: Tensor, size: tuple[int, int]) -> Tensor:
         return shrink_rows(shrink_rows(images, size[0], self.rows).mT, size[1], self.columns).mT
 
+    def sampled(self, images: Tensor) -> Tensor:
+        rows, columns = sample_places(self.rows.length, self.columns.length, images.device)
+        lines = pick_rows(images, (self.rows.start + rows)[..., None])[:, :, :, 0]
+        return pick_rows(lines.mT, (self.columns.start + columns)[..., None])[:, :, :, 0].mT
+
     def spread(self, small: Tensor, *, nearest: bool = False) -> Tensor:
         wide = spread_rows(small.mT, self.width, self.columns, nearest=nearest).mT
         return spread_rows(wide, self.height, self.rows, nearest=nearest)
@@ -60,10 +67,15 @@ def _working_size(pipeline: Pipeline, content: _Content) -> tuple[int, int]:
 def _planned(pipeline: Pipeline, hazy: Tensor) -> tuple[_Content, Plan]:
     content = _Content.of(hazy)
     small = content.shrunk(hazy, _working_size(pipeline, content)).clamp(0, 1).contiguous()
+
+    def plan() -> Plan:
+        found = pipeline.plan(small)
+        return found if found.grain is None else with_noise_of(content.sampled(hazy), small, found)
+
     if not torch.is_autocast_enabled(hazy.device.type):  # which keeps an exported graph flat
-        return content, pipeline.plan(small)
+        return content, plan()
     with torch.autocast(hazy.device.type, enabled=False):
-        return content, pipeline.plan(small)
+        return content, plan()
 
 
 def dehaze_graph(pipeline: Pipeline, hazy: Tensor) -> Tensor:

@@ -7,9 +7,11 @@ from torch import Tensor
 
 from hazelearn.methods.content import Box, content_box, without_holes
 from hazelearn.methods.graph import dehaze_graph, estimate_graph
+from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.stages import Estimate, Plan
 from hazelearn.ops.checks import check_image, check_values, widened
+from hazelearn.ops.noise import sampled
 from hazelearn.ops.resize import shrink
 from hazelearn.ops.tracing import readable
 
@@ -24,7 +26,8 @@ def _plans(pipeline: Pipeline, hazy: Tensor) -> Iterator[tuple[Tensor, Box, Plan
         content = images[(..., *box)]
         small = shrink(content, pipeline.working_size(content.shape[-2:])).clamp(0, 1)
         with torch.autocast(hazy.device.type, enabled=False):
-            plan = pipeline.plan(torch.stack([without_holes(photo) for photo in small]))
+            small = torch.stack([without_holes(photo) for photo in small])
+            plan = with_noise_of(sampled(content), small, pipeline.plan(small))
         yield images, box, plan
 
 

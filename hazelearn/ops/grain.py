@@ -11,6 +11,7 @@ from hazelearn.ops.checks import suits_kernel
 from hazelearn.ops.color import luma
 from hazelearn.ops.filters import box_filter
 from hazelearn.ops.resize import enlarge
+from hazelearn.ops.tone import ramp
 from hazelearn.settings.constants import (
     CALM_CONTRAST,
     GRAIN_LIMITS,
@@ -27,8 +28,8 @@ def _inner(plane: Tensor) -> Tensor:
     return F.pad(plane[..., margin:-margin, margin:-margin], (margin,) * 4, mode="replicate")
 
 
-def calmness(photo: Tensor, smooth: Tensor) -> Tensor:
-    """Map how featureless a photo is, from 0 to 1, given its smoothed copy.
+def structure_contrast(photo: Tensor, smooth: Tensor) -> Tensor:
+    """Map the RMS contrast of a photo's structure, given its smoothed copy.
 
     Noise has a known, small share of its energy in the coarser of two bands. Structure has more.
     """
@@ -37,8 +38,7 @@ def calmness(photo: Tensor, smooth: Tensor) -> Tensor:
     bands = _inner(torch.cat([grey - soft, soft - luma(smooth)], dim=1))
     fine, coarse = box_filter(bands.square(), radius=2).split(1, dim=1)
     energy = coarse + NOISE_SHARE * (fine - 2 * fine.clamp(max=NOISE_CEILING**2))
-    low, high = CALM_CONTRAST
-    return ((high - energy.clamp(min=1e-10).sqrt()) / (high - low)).clamp(0, 1)
+    return energy.clamp(min=1e-10).sqrt()
 
 
 def grain_map(photo: Tensor) -> Tensor:
@@ -48,7 +48,7 @@ def grain_map(photo: Tensor) -> Tensor:
 
         return torch.from_numpy(grain_maps(photo.detach().contiguous().numpy()))
     smooth = box_filter(photo, radius=SMOOTHING_RADIUS)
-    calm = calmness(photo, smooth)
+    calm = ramp(structure_contrast(photo, smooth), *CALM_CONTRAST[::-1])
     return torch.cat([torch.lerp(photo, smooth, calm), calm], dim=1)
 
 

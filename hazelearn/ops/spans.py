@@ -36,7 +36,7 @@ class Spans(NamedTuple):
         return (places >= 0) & (places < self.length)
 
 
-def _rows(image: Tensor, places: Tensor) -> Tensor:
+def pick_rows(image: Tensor, places: Tensor) -> Tensor:
     """Pick (B, N, K) rows from each image of a batch: (B, C, N, K, W)."""
     batch, channels, height, width = image.shape
     planes = torch.arange(batch * channels, device=image.device).view(batch, channels, 1, 1)
@@ -52,7 +52,7 @@ def shrink_rows(image: Tensor, size: int, spans: Spans) -> Tensor:
     places = low // size + torch.arange(image.shape[2] // size + 2, device=image.device)
     overlap = torch.minimum((places + 1) * size, low + length) - torch.maximum(places * size, low)
     shares = overlap.clamp(min=0).to(image.dtype) / length.to(image.dtype)
-    rows = _rows(image, start + torch.minimum(places, length - 1))
+    rows = pick_rows(image, start + torch.minimum(places, length - 1))
     return (rows * shares[:, None, ..., None]).sum(3)
 
 
@@ -62,8 +62,8 @@ def spread_rows(image: Tensor, size: int, spans: Spans, *, nearest: bool = False
     centres = (torch.arange(size, device=image.device) - spans.start).to(image.dtype) + 0.5
     position = (centres * old / spans.length.to(image.dtype) - 0.5).clamp(min=0)[..., None]
     above = (position + 0.5 if nearest else position).long()
-    upper = _rows(image, above.clamp(max=old - 1))[:, :, :, 0]
+    upper = pick_rows(image, above.clamp(max=old - 1))[:, :, :, 0]
     if nearest:
         return upper
-    lower = _rows(image, (above + 1).clamp(max=old - 1))[:, :, :, 0]
+    lower = pick_rows(image, (above + 1).clamp(max=old - 1))[:, :, :, 0]
     return upper + (lower - upper) * (position - above.to(image.dtype))[:, None]
