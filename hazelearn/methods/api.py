@@ -53,10 +53,10 @@ def dehaze(
     >>> bool(dehaze(hazy, "dcp").std() > hazy.std())
     True
     """
-    device = image.device if isinstance(image, Tensor) else "cpu"
+    device = image.device if isinstance(image, Tensor) else None
     run: Callable[[Any], Any]
     if network is not None:
-        chosen = shared_network(network, method, strength, options, device)
+        chosen = shared_network(network, method, strength, options, device or "cpu")
         run = chosen.dehaze_tensor if isinstance(image, Tensor) else chosen.dehaze_array
     else:
         pipeline = shared_pipeline(method, strength, options, device)

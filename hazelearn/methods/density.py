@@ -39,7 +39,7 @@ class DensityHolder:
         # The last scale is close to the next, so one secant step from 1 through it is enough.
         trial = self.scale if abs(self.scale - 1) > _SMALLEST_STEP else 1 + _SMALLEST_STEP
         pixels = np.ascontiguousarray(sample[0].permute(1, 2, 0).numpy())
-        recipe = recipe_of(self.pipeline, replace(plan, curve=None, grain=None))
+        recipe = recipe_of(self.pipeline, Plan(plan.airlight, plan.field, None, {}))
         own = _change(pixels, recipe)
         tried = _change(pixels, recipe._replace(field=_scaled(plan.field, trial)[0].cpu().numpy()))
         self.age += 1

@@ -26,26 +26,27 @@ def _stamps(settings: Mapping[str, Any]) -> tuple[Any, ...]:
     return tuple((file.absolute(), file.stat().st_mtime_ns) for file in files)
 
 
-def _pipeline(method: Any, strength: float, options: Any, device: str, _: object) -> Pipeline:
+def _pipeline(method: Any, strength: float, options: Any, device: object, _: object) -> Pipeline:
     with torch.inference_mode(False):  # a cached module must also serve callers with gradients
-        return Pipeline(method, strength=strength, **dict(options)).frozen().to(device)
+        pipeline = Pipeline(method, strength=strength, **dict(options))
+        return pipeline.frozen() if device is None else pipeline.to(str(device))
 
 
 _kept_pipeline = lru_cache(maxsize=32)(_pipeline)
 
 
 def shared_pipeline(
-    method: Any, strength: float, options: dict[str, Any], device: object = "cpu"
+    method: Any, strength: float, options: dict[str, Any], device: torch.device | None = None
 ) -> Pipeline:
-    """Reuse a module across calls, unless its weight files have changed."""
+    """Reuse a module across calls, unless its weight files have changed. Arrays have no device."""
     if options.get("network") is not None:
         raise UsageError(NO_ESTIMATE)
     if is_plug_in(method):  # its code, or its state, may have changed since the last call
-        return _pipeline(method, strength, options, str(device), None)
+        return _pipeline(method, strength, options, device, None)
     settings = method_settings(method, options)
     chosen = tuple(sorted((key, settings[key]) for key in options))
     strength = checked({"strength": strength})["strength"]
-    return _kept_pipeline(method, strength, chosen, str(device), _stamps(settings))
+    return _kept_pipeline(method, strength, chosen, device, _stamps(settings))
 
 
 def built_network(
