@@ -145,16 +145,9 @@ def test_a_flip_does_not_change_the_airlight(method, axis):
     torch.testing.assert_close(flipped, estimate(hazy, method).airlight, atol=1e-3, rtol=0)
 
 
-KNOWN_WEAKNESS = pytest.mark.xfail(strict=True, reason="see docs/learned.md")
-
-
 @pytest.mark.parametrize(
     "region",
-    [
-        pytest.param(np.s_[:30], marks=KNOWN_WEAKNESS),
-        pytest.param(np.s_[150:190, 60:140], marks=KNOWN_WEAKNESS),
-        np.s_[120:130, 200:210],
-    ],
+    [np.s_[:30], np.s_[150:190, 60:140], np.s_[120:130, 200:210]],
     ids=["sky", "car", "lamp"],
 )
 def test_white_things_do_not_become_the_airlight(region):
