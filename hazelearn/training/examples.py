@@ -87,7 +87,7 @@ class HazeMaker:
             crisp = (
                 traits.paleness < scale * aim.most_paleness and traits.mist < scale * aim.most_mist
             )
-            return crisp and traits.sky <= aim.most_sky
+            return crisp and aim.least_sky <= traits.sky <= aim.most_sky
 
         clear, nearness = self.views.crop(rng, SIDE, suits)
         # Every lesson has some foregrounds, or a pasted edge would itself be a sign of fog.

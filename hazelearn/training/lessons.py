@@ -24,6 +24,7 @@ class Aim:
 
     most_paleness: float = 0.4  # natural haze in a target would teach leaving haze in place
     most_mist: float = 0.1
+    least_sky: float = 0
     most_sky: float = 1
     foreground: float = 0.15  # chance of one cut from another photo
     deep_black: float = 0.7  # chance of a modern camera's black, which scanned film lacks

@@ -31,6 +31,7 @@ _TOLERATED_CAST = 0.06
 # The least and the most that stays of it. Without the least, photos turn black and white.
 _DAY_CAST, _NIGHT_CAST_KEPT = (0.07, 0.13), (0.7, 1)
 _LIGHTNESS_KEPT, _ENOUGH_LIGHTNESS, _MOST_BRIGHTENING = (0.89, 0.93), 0.455, (1.05, 1.2)
+_BRIGHT_FOG_KEPT = 0.77  # or white fog would turn to a leaden grey
 _SHADOW_KEPT, _DEEP_SHADOW = 0.6, 0.08
 _WEIGHTS = {
     "detail": 1.6,
@@ -148,7 +149,7 @@ def _colors(hazy: Tensor, result: Tensor, seen: _Seen) -> dict[str, Tensor]:
 def _tone(before: Tensor, after: Tensor, day: Tensor) -> Tensor:
     was, now = _mean(before), _mean(after)
     wanted = (_between(_LIGHTNESS_KEPT, day) * was).clamp(max=_ENOUGH_LIGHTNESS)
-    gloom = (wanted - now).relu() / (2 * was + 0.1)
+    gloom = (torch.maximum(wanted, _BRIGHT_FOG_KEPT * was) - now).relu() / (2 * was + 0.1)
     glare = (now - was * _between(_MOST_BRIGHTENING, day)).relu()
     return (
         gloom + glare + 3 * _mean(((_SHADOW_KEPT * before).clamp(max=_DEEP_SHADOW) - after).relu())
