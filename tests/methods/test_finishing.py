@@ -5,10 +5,12 @@ from scipy import ndimage
 
 from hazelearn import Dehazer, dehaze, estimate, metrics
 from hazelearn.depth.maps import DepthMap
+from hazelearn.io.pixels import to_pixels
 from hazelearn.ops.color import luma
 from hazelearn.ops.finish import balanced, lift_towards, lifted, neutralizing
 from hazelearn.ops.grain import grain_map, grain_of
 from hazelearn.simulation.atmosphere import Atmosphere
+from hazelearn.simulation.camera import Camera
 from hazelearn.simulation.light import Light
 from hazelearn.simulation.presets import Conditions
 from hazelearn.simulation.simulator import simulate
@@ -95,6 +97,8 @@ def test_each_option_does_its_own_work(method):
         return np.ptp(pixels.mean((0, 1)))
 
     noisy, dust, dim = weathered(2.3), weathered(hue=32, saturation=0.6), weathered(level=0.65)
+    camera = Camera(vignetting=0.1, noise=0.004, quality=85)
+    dim = to_pixels(camera.apply(tensor(dim), np.random.default_rng(0)))
     assert grain(dehaze(noisy, method, denoise=1)) < 2 * grain(noisy)
     assert grain(dehaze(noisy, method, denoise=1)) < grain(dehaze(noisy, method, denoise=0))
     casts = [cast(dehaze(dust, method, white_balance=share)) for share in (0, 0.5, 1)]

@@ -39,7 +39,10 @@ def test_examples_are_in_range_and_only_clear_weather_is_haze_free(weather, make
     for example in examples:
         assert all(0 <= part.min() <= part.max() <= 1.001 for part in example)
     changes = [float((e.hazy - e.target).abs().mean()) for e in examples]
-    assert max(changes) < 0.02 if "clear" in weather else np.median(changes) > 0.04
+    if weather == "clouds":  # some are clear, and some have thin haze
+        assert min(changes) < 0.02 < max(changes)
+    else:
+        assert max(changes) < 0.02 if "clear" in weather else np.median(changes) > 0.04
 
 
 @pytest.mark.parametrize("level", [0, 128, 255])
