@@ -64,7 +64,8 @@ class Choices:
 
     def pipeline(self) -> Pipeline:
         options: dict[str, Any] = {"airlight": self.airlight.strip() or None}
-        return Pipeline(self.method, strength=self.strength, **options, **self._changed_finish())
+        options |= self._changed_finish()
+        return Pipeline(self.method, strength=self.strength, **options).frozen()
 
     def command(self, max_pixels: int = MAX_PIXELS) -> str:
         """Spell out what differs from the defaults, in words that no shell needs quoted."""
