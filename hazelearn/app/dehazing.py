@@ -18,11 +18,10 @@ from hazelearn.jobs.photos import OpenPhoto, dehaze_photo
 from hazelearn.methods.arrays import (
     Planned,
     estimate_array,
-    noise_samples,
     render_array,
+    with_array_noise,
     working_photo,
 )
-from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.settings.constants import FINISHING, MAX_PIXELS, METHOD, STRENGTH
 from hazelearn.settings.methods import method_defaults
@@ -65,7 +64,7 @@ class Choices:
     def pipeline(self) -> Pipeline:
         options: dict[str, Any] = {"airlight": self.airlight.strip() or None}
         options |= self._changed_finish()
-        return Pipeline(self.method, strength=self.strength, **options).frozen()
+        return Pipeline(self.method, strength=self.strength, **options)
 
     def command(self, max_pixels: int = MAX_PIXELS) -> str:
         """Spell out what differs from the defaults, in words that no shell needs quoted."""
@@ -102,9 +101,10 @@ class _Finding:
 
     def result(self, pipeline: Pipeline) -> np.ndarray:
         # Rendered at full size and then reduced, since denoising depends on the scale.
-        samples = noise_samples(self.opened.pixels, self.box)
-        plan = with_noise_of(samples, self.small, pipeline.settle(self.small, self.plan))
-        planned = Planned(self.box, plan)
+        plan = pipeline.settle(self.small, self.plan)
+        planned = Planned(
+            self.box, with_array_noise(self.opened.pixels, self.box, self.small, plan)
+        )
         return reduced(self.opened.displayed(render_array(pipeline, self.opened.pixels, planned)))
 
     @cached_property
@@ -152,7 +152,8 @@ class HazyPhoto:
     def write(self, choices: Choices, out: Path, say: Callable[[str], None]) -> Path:
         """Write into a folder the very file that the command would."""
         (target,) = plan_targets([self.source], out, wanted=choices.format or None, maps=False)
-        files = dehaze_photo(choices.pipeline(), target, max_pixels=self.max_pixels, say=say)
+        pipeline = choices.pipeline().frozen()  # as the command's, so that the files are equal
+        files = dehaze_photo(pipeline, target, max_pixels=self.max_pixels, say=say)
         write_atomic(target.output, files[target.output])
         return target.output
 

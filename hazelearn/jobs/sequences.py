@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from hazelearn.methods.arrays import Planned, noise_samples, working_photo
+from hazelearn.methods.arrays import Planned, with_array_noise, working_photo
 from hazelearn.methods.blending import sample_of
 from hazelearn.methods.density import DensityHolder
-from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pacing import Moment, Pace
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.steady import Steadier
@@ -55,7 +54,7 @@ def steady_planner(pipeline: Pipeline, device: torch.device) -> Callable[[np.nda
             steadier = Steadier(pipeline, MEMORY_FRAMES)
             held = DensityHolder(pipeline, MEMORY_FRAMES)
         photo = photo.to(device)
-        found = with_noise_of(noise_samples(pixels, box), photo, steadier.plan(photo))
+        found = with_array_noise(pixels, box, photo, steadier.plan(photo))
         # Objects come and go at once here, and the rest of a still scene must not make up for them.
         return Planned(box, held(sample, found, firmness=steadier.unrest))
 

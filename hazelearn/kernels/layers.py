@@ -1,6 +1,6 @@
 """Matrix products for a small network, on one thread.
 
-BLAS takes three times as long at these sizes, and may wake threads that then spin.
+BLAS takes about twice as long at these sizes, and may wake threads that then spin.
 """
 
 from typing import Any

@@ -71,6 +71,11 @@ def noise_samples(pixels: np.ndarray, box: Box) -> torch.Tensor:
     return to_tensor(picked if alpha is None else picked * (alpha[..., None] > 0))
 
 
+def with_array_noise(pixels: np.ndarray, box: Box, photo: torch.Tensor, plan: Plan) -> Plan:
+    """Adapt a plan to the noise of the array that its working photo came from."""
+    return plan if plan.grain is None else with_noise_of(noise_samples(pixels, box), photo, plan)
+
+
 @contextmanager
 def planning(pipeline: Pipeline) -> Iterator[None]:
     """Work without gradients, and on one thread if the method's photos are too small to share."""
@@ -86,7 +91,7 @@ def plan_array(
     box, photo = working_photo(pipeline, pixels)
     with planning(pipeline):
         photo = photo.to(device)
-        return Planned(box, with_noise_of(noise_samples(pixels, box), photo, pipeline.plan(photo)))
+        return Planned(box, with_array_noise(pixels, box, photo, pipeline.plan(photo)))
 
 
 def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:

@@ -34,7 +34,7 @@ def averaged(photo: Tensor, side: int) -> Tensor:
     """Shrink a (1, 3, H, W) photo on the CPU to a square."""
     if photo.shape[2:] != (photo.shape[2] // side * side,) * 2:
         return F.adaptive_avg_pool2d(photo, side)
-    pixels, factor = photo.numpy(), photo.shape[2] // side  # NumPy's sums take a fifth of the time
+    pixels, factor = photo.numpy(), photo.shape[2] // side  # NumPy costs less per call
     rows = reduce(np.add, (pixels[:, :, start::factor] for start in range(factor)))
     sums = reduce(np.add, (rows[..., start::factor] for start in range(factor)))
     return torch.from_numpy(sums / factor**2)

@@ -9,14 +9,13 @@ from torch import Tensor
 from hazelearn.methods.arrays import (
     Planned,
     dehaze_array,
-    noise_samples,
     planning,
     render_array,
+    with_array_noise,
     working_photo,
 )
 from hazelearn.methods.blending import Fitted, blended, cells_of, sample_of, with_grain_of
 from hazelearn.methods.density import DensityHolder
-from hazelearn.methods.noisy import with_noise_of
 from hazelearn.methods.pacing import Moment, Pace
 from hazelearn.methods.pipeline import Pipeline
 from hazelearn.methods.shared import shared_network, shared_pipeline
@@ -60,7 +59,7 @@ class SteadyDehazer:
             return dehaze_array(self.pipeline, frame)
         box, photo = working_photo(self.pipeline, frame)
         with planning(self.pipeline):
-            plan = with_noise_of(noise_samples(frame, box), photo, self._plan(photo))
+            plan = with_array_noise(frame, box, photo, self._plan(photo))
         return render_array(self.pipeline, frame, Planned(box, plan))
 
 

@@ -3,7 +3,9 @@
 from functools import cache
 
 import numpy as np
+import torch
 
+from hazelearn.ops.filters import averaging
 from hazelearn.settings.constants import LUMA
 
 LUMA_ROW = np.array(LUMA, np.float32)
@@ -16,9 +18,7 @@ def mean_color(image: np.ndarray) -> np.ndarray:
 
 @cache
 def _averaging(size: int, radius: int) -> np.ndarray:
-    places = np.arange(size)
-    band = np.abs(places[:, None] - places) <= radius
-    return (band / band.sum(1, keepdims=True)).astype(np.float32)
+    return averaging(size, radius, torch.float32).numpy()
 
 
 def box_filter(image: np.ndarray, radius: int) -> np.ndarray:

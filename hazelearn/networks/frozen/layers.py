@@ -10,6 +10,7 @@ from torch import nn
 
 from hazelearn.kernels.layers import LANES, affine, panels_of, symmetric_convolution
 from hazelearn.kernels.threads import product
+from hazelearn.ops.resize import enlarge
 
 
 def sigmoid(values: np.ndarray) -> np.ndarray:
@@ -34,8 +35,8 @@ def halved(features: np.ndarray) -> np.ndarray:
 
 @cache
 def _doubling(size: int) -> np.ndarray:
-    places = np.clip(np.arange(2 * size) / 2 - 0.25, 0, size - 1)
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(size)), 0).astype(np.float32)
+    identity = torch.eye(size, dtype=torch.float32, device="cpu")[None, None]
+    return enlarge(identity, (2 * size, size))[0, 0].numpy()
 
 
 def doubled(features: np.ndarray) -> np.ndarray:
