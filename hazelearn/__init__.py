@@ -7,10 +7,10 @@ if TYPE_CHECKING:
     from hazelearn import metrics, ops
     from hazelearn.datasets.pairs import PairedImages
     from hazelearn.depth.marker import Depth
-    from hazelearn.methods.api import Dehazer, dehaze, estimate
-    from hazelearn.methods.frames import dehaze_frames
     from hazelearn.methods.stages import Estimate
+    from hazelearn.pipeline.api import Dehazer, dehaze, estimate
     from hazelearn.simulation.transform import AddHaze
+    from hazelearn.steadying.frames import dehaze_frames
 
 __version__ = "0.2.0"
 __all__ = [
@@ -28,13 +28,13 @@ __all__ = [
 
 _HOMES = {
     "AddHaze": "simulation.transform",
-    "Dehazer": "methods.api",
+    "Dehazer": "pipeline.api",
     "Depth": "depth.marker",
     "Estimate": "methods.stages",
     "PairedImages": "datasets.pairs",
-    "dehaze": "methods.api",
-    "dehaze_frames": "methods.frames",
-    "estimate": "methods.api",
+    "dehaze": "pipeline.api",
+    "dehaze_frames": "steadying.frames",
+    "estimate": "pipeline.api",
 }
 
 

@@ -11,7 +11,7 @@ from hazelearn.cli.main import main as hazelearn
 from hazelearn.datasets.splits import split
 from hazelearn.io.photo import read_rgb
 from hazelearn.jobs.train_prior import scene_classes
-from hazelearn.methods.estimators import gmm
+from hazelearn.methods import gmm
 from hazelearn.settings.bundled import defaults
 from hazelearn.settings.methods import SCENE_CLASSES, weight_files
 

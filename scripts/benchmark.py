@@ -23,7 +23,7 @@ from hazelearn.priors.em import em_step, fit_mixture, initial_mixture
 from hazelearn.priors.patch_prior import patch_vectors
 from hazelearn.refine.sparse import solve
 from hazelearn.settings.methods import method_settings
-from hazelearn.training.examples import HazeMaker
+from hazelearn.training.estimator.examples import HazeMaker
 
 FULL_HD, TWELVE_MP = (1920, 1080), (4000, 3000)
 

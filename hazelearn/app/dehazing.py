@@ -11,22 +11,22 @@ import torch
 
 from hazelearn.app.previews import PREVIEW_SIDE, reduced
 from hazelearn.errors import InputError
-from hazelearn.io.atomic import write_atomic
-from hazelearn.io.color_tags import encoding_of
+from hazelearn.io.color.spaces import encoding_of
 from hazelearn.io.pixels import to_pixels
 from hazelearn.jobs.photos import OpenPhoto, dehaze_photo
-from hazelearn.methods.arrays import (
+from hazelearn.pipeline.arrays import (
     Planned,
     estimate_array,
     render_array,
     with_array_noise,
     working_photo,
 )
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import FINISHING, MAX_PIXELS, METHOD, STRENGTH
 from hazelearn.settings.methods import method_defaults
 from hazelearn.settings.rules import checked
 from hazelearn.settings.targets import Target, plan_targets
+from hazelearn.storage.atomic import write_atomic
 
 VIEWS = ("result", "transmission", "depth")
 _PICKED_RADIUS = 3  # in a preview's pixels

@@ -6,7 +6,7 @@ from unicodedata import normalize
 
 from hazelearn.datasets.matching import Pair
 from hazelearn.errors import UsageError
-from hazelearn.io.tables import read_table
+from hazelearn.storage.tables import read_table
 
 MANIFEST, MANIFEST_VERSION = "manifest.csv", 2
 

@@ -14,7 +14,7 @@ from hazelearn.datasets.splits import split_named
 from hazelearn.errors import InputError
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import split_alpha
-from hazelearn.io.weights import file_hash
+from hazelearn.storage.weights import file_hash
 
 _FRAME, _PLAINLY_A_FRAME = r"(frame[-_]?)?\d+", r"frame[-_]?\d+|0\d{4,}"
 _PLAINLY_A_CLIP = r".*(clip|video|seq).*|[a-z]\d{3}(_\d+)?"  # the last is REVIDE's C005

@@ -13,9 +13,9 @@ from torch import Tensor, nn
 
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import to_pixels
-from hazelearn.io.weights import file_hash
 from hazelearn.ops.resize import bounded_size, enlarge, shrink
 from hazelearn.settings.imports import named_object, optional_module
+from hazelearn.storage.weights import file_hash
 
 _SIDE = 1024  # models work at about half this, so a larger map would hold no more detail
 _METRIC_FAMILIES = ("depth_pro", "glpn", "zoedepth")

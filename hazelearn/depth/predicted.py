@@ -9,9 +9,9 @@ import tifffile
 from hazelearn.depth.models import DepthModel
 from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import InputError
-from hazelearn.io.atomic import atomic_path
 from hazelearn.io.photo import read_rgb, reading
-from hazelearn.io.weights import file_hash
+from hazelearn.storage.atomic import atomic_path
+from hazelearn.storage.weights import file_hash
 
 VERSION = 1
 _MARK = "hazelearn_depth"

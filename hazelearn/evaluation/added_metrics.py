@@ -14,9 +14,9 @@ from torch import Tensor, nn
 from hazelearn.errors import UsageError
 from hazelearn.evaluation.provenance import hashed, source_files
 from hazelearn.evaluation.scores import SCORES, Score
-from hazelearn.io.weights import file_hash
 from hazelearn.settings.imports import named_object, optional_module
 from hazelearn.settings.rules.evaluation import PERCEPTUAL, is_code
+from hazelearn.storage.weights import file_hash
 
 # What deepinv fetches into torch's hub folder on first use.
 _WEIGHTS = {

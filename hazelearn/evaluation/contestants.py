@@ -14,9 +14,9 @@ from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.pairs import read_partner
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import to_pixels, to_tensor
-from hazelearn.methods.arrays import Planned, plan_array, render_array
-from hazelearn.methods.network import NetworkMethod
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.pipeline.arrays import Planned, plan_array, render_array
+from hazelearn.pipeline.network import NetworkMethod
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.discovery import find_photos, relative_name
 
 

@@ -15,8 +15,8 @@ from hazelearn.evaluation.exports import latex, markdown, notes
 from hazelearn.evaluation.scores import STANDARD
 from hazelearn.evaluation.summary import Results, summarize
 from hazelearn.evaluation.tables import Table
-from hazelearn.io.atomic import write_atomic
-from hazelearn.io.tables import write_table
+from hazelearn.storage.atomic import write_atomic
+from hazelearn.storage.tables import write_table
 
 VERSION = 2
 PRODUCTS = ("scores.csv", "summary.json", "table.md", "table.tex", "report.html")

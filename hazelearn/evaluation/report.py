@@ -26,9 +26,9 @@ from hazelearn.evaluation.tables import (
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import split_alpha, to_pixels
 from hazelearn.kernels.full_size import shrink_pixels
-from hazelearn.methods.arrays import estimate_array
 from hazelearn.metrics.real_photos import LIMITS
 from hazelearn.ops.resize import bounded_size
+from hazelearn.pipeline.arrays import estimate_array
 from hazelearn.runtime.overlap import overlapped
 from hazelearn.runtime.run import Run
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hazelearn.errors import UsageError
-from hazelearn.io.atomic import write_atomic
 from hazelearn.runtime.ledger import Ledger, digest
+from hazelearn.storage.atomic import write_atomic
 
 RECORDS_VERSION = 2
 # Their algorithms or default settings are not those that wrote format 1.

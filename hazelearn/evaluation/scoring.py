@@ -23,10 +23,10 @@ from hazelearn.evaluation.scores import KEPT_CAP
 from hazelearn.io.encode import write_photo
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import Photo, to_tensor
-from hazelearn.methods.arrays import estimate_array
 from hazelearn.metrics.fidelity import masked_ssim
 from hazelearn.metrics.real_photos import Examiner
 from hazelearn.ops.dark import dark_channel
+from hazelearn.pipeline.arrays import estimate_array
 from hazelearn.runtime.ledger import fingerprint
 from hazelearn.settings.discovery import distinct
 

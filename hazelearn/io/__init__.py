@@ -1,1 +1,1 @@
-"""Photos, depth maps, video and weight files."""
+"""Photos, depth maps and video."""

@@ -9,15 +9,15 @@ from typing import Any
 from PIL import Image
 
 from hazelearn.errors import InputError
-from hazelearn.io.atomic import write_atomic
-from hazelearn.io.carried import INCH, NO_UNIT
+from hazelearn.io.color.levels import full_scale
 from hazelearn.io.jpeg import encode_jpeg
 from hazelearn.io.keeping import fitted, loss_warning
-from hazelearn.io.levels import full_scale
+from hazelearn.io.metadata.carried import INCH, NO_UNIT
 from hazelearn.io.pixels import Photo, split_alpha
 from hazelearn.io.png import encode_png
 from hazelearn.io.tiff_writer import encode_tiff, too_large
 from hazelearn.settings.constants import JPEG_QUALITY
+from hazelearn.storage.atomic import write_atomic
 
 _ALIASES = {"jpg": "jpeg", "tif": "tiff", "heic": "heif"}
 _LONGEST_SIDE = {"jpeg": 65500, "webp": 16383}

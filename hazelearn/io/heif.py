@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from hazelearn.io import carried as c
-from hazelearn.io.boxes import XMP_TYPE, Container
-from hazelearn.io.carried import Carried, Coding, Part
-from hazelearn.io.color_tags import CodePoints, ColorTags
-from hazelearn.io.exif import orientation_of
-from hazelearn.io.metadata import settled
+from hazelearn.io.color.spaces import CodePoints, ColorTags
+from hazelearn.io.metadata import carried as c
+from hazelearn.io.metadata.carried import Carried, Coding, Part
+from hazelearn.io.metadata.exif import orientation_of
+from hazelearn.io.metadata.heif_items import XMP_TYPE, Container
+from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pillow import decoded
 from hazelearn.io.pixels import Photo, check_pixel_count, with_bits
 

@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from PIL import Image
 
-from hazelearn.io.boxes import XMP_TYPE, Container
-from hazelearn.io.color_tags import CodePoints
-from hazelearn.io.exif import PREFIX
+from hazelearn.io.color.spaces import CodePoints
+from hazelearn.io.color.transfer import BT709, BT2020, SRGB, UNSPECIFIED
+from hazelearn.io.metadata.exif import PREFIX
+from hazelearn.io.metadata.heif_items import XMP_TYPE, Container
 from hazelearn.io.pixels import Photo, with_bits
-from hazelearn.io.transfer import BT709, BT2020, SRGB, UNSPECIFIED
 from hazelearn.settings.constants import JPEG_QUALITY
 
 _BT601 = 6

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from hazelearn.io import carried as c
-from hazelearn.io.carried import Carried, Part, Resolution
-from hazelearn.io.exif import PREFIX
-from hazelearn.io.metadata import settled
+from hazelearn.io.metadata import carried as c
+from hazelearn.io.metadata.carried import Carried, Part, Resolution
+from hazelearn.io.metadata.exif import PREFIX
+from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pillow import decoded
 from hazelearn.io.pixels import Photo, is_grey
 

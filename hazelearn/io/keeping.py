@@ -9,13 +9,20 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from hazelearn.io import exif, jpeg, photoshop, xmp
-from hazelearn.io.color_tags import CodePoints, ColorTags, as_profile, encoding_of, fitting_profile
-from hazelearn.io.levels import full_scale
+from hazelearn.io import jpeg
+from hazelearn.io.color.levels import full_scale
+from hazelearn.io.color.spaces import (
+    CodePoints,
+    ColorTags,
+    as_profile,
+    encoding_of,
+    fitting_profile,
+)
+from hazelearn.io.color.transfer import BT709, LINEAR, PAPER_NITS
+from hazelearn.io.color.view import View
+from hazelearn.io.metadata import exif, photoshop, xmp
+from hazelearn.io.metadata.tiff_tags import GDAL_METADATA, GEOREFERENCE, NO_DATA
 from hazelearn.io.pixels import Photo, converted, is_grey, sampled, split_alpha
-from hazelearn.io.tiff_tags import GDAL_METADATA, GEOREFERENCE, NO_DATA
-from hazelearn.io.transfer import BT709, LINEAR, PAPER_NITS
-from hazelearn.io.view import View
 
 _THUMBNAIL_SIDE, _THUMBNAIL_QUALITY = 160, 75
 

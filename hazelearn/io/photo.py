@@ -11,14 +11,14 @@ from PIL import Image, UnidentifiedImageError
 from torch import Tensor
 
 from hazelearn.errors import InputError
-from hazelearn.io.carried import FRAMES, PAGES
+from hazelearn.io.color.levels import with_white
 from hazelearn.io.jpeg import read_jpeg
-from hazelearn.io.levels import with_white
+from hazelearn.io.metadata.carried import FRAMES, PAGES
+from hazelearn.io.metadata.tiff_tags import SIGNATURES
 from hazelearn.io.pillow import photo_of, without_pillows_limit
 from hazelearn.io.pixels import Photo, check_pixel_count, to_tensor
 from hazelearn.io.png import read_png
 from hazelearn.io.raw import is_raw, read_raw
-from hazelearn.io.tiff_tags import SIGNATURES
 from hazelearn.settings.constants import MAX_PIXELS
 
 _FORMATS = ("JPEG", "PNG", "TIFF", "WEBP", "BMP", "AVIF", "GIF", "PPM")

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from hazelearn.io import exif
-from hazelearn.io.carried import INCH, Carried, Resolution
-from hazelearn.io.metadata import settled
+from hazelearn.io.metadata import exif
+from hazelearn.io.metadata.carried import INCH, Carried, Resolution
+from hazelearn.io.metadata.tags import ERRORS
+from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pixels import Photo
-from hazelearn.io.tags import ERRORS
 
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "F", "I", "I;16", "I;16B", "I;16L")
 _EXIF_ERRORS = (*ERRORS, OSError, SyntaxError, TypeError, KeyError, AttributeError)

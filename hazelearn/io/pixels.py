@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from hazelearn.errors import InputError
-from hazelearn.io.carried import Carried
+from hazelearn.io.metadata.carried import Carried
 from hazelearn.kernels.full_size import white_level
 
 

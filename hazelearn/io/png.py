@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from hazelearn.io import carried as c
-from hazelearn.io import photoshop
-from hazelearn.io.carried import Carried, Part, Resolution
-from hazelearn.io.color_tags import CodePoints, ColorTags
-from hazelearn.io.exif import PREFIX
-from hazelearn.io.metadata import settled
+from hazelearn.io.color.spaces import CodePoints, ColorTags
+from hazelearn.io.color.transfer import BT709, SRGB, UNSPECIFIED
+from hazelearn.io.metadata import carried as c
+from hazelearn.io.metadata import photoshop
+from hazelearn.io.metadata.carried import Carried, Part, Resolution
+from hazelearn.io.metadata.exif import PREFIX
+from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pillow import decoded
 from hazelearn.io.pixels import Photo
-from hazelearn.io.transfer import BT709, SRGB, UNSPECIFIED
 
 _HEADER = 33  # the signature and the IHDR chunk
 _LONGEST_TEXT = 2**26

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from hazelearn.errors import InputError, UsageError
-from hazelearn.io import exif
-from hazelearn.io.carried import Carried
 from hazelearn.io.jpeg import jpeg_metadata
-from hazelearn.io.metadata import settled
+from hazelearn.io.metadata import exif
+from hazelearn.io.metadata.carried import Carried
+from hazelearn.io.metadata.tags import ERRORS, Tags
+from hazelearn.io.metadata.tiff_tags import IPTC, SIGNATURES, XMP, tags_of, tiff_metadata
+from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pixels import Photo, check_pixel_count
-from hazelearn.io.tags import ERRORS, Tags
-from hazelearn.io.tiff_tags import IPTC, SIGNATURES, XMP, tags_of, tiff_metadata
 from hazelearn.settings.discovery import RAW_FORMATS, extension
 from hazelearn.settings.imports import optional_module
 

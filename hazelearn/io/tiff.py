@@ -8,13 +8,13 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from hazelearn.io import exif
-from hazelearn.io.carried import PAGES, Bands, Carried
-from hazelearn.io.levels import full_scale
-from hazelearn.io.metadata import settled
+from hazelearn.io.color.levels import full_scale
+from hazelearn.io.metadata import exif
+from hazelearn.io.metadata.carried import PAGES, Bands, Carried
+from hazelearn.io.metadata.tiff_tags import ICC, NO_DATA, SIGNATURES, tags_of, tiff_metadata
+from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pillow import decoded
 from hazelearn.io.pixels import Photo, check_pixel_count, split_alpha, with_bits
-from hazelearn.io.tiff_tags import ICC, NO_DATA, SIGNATURES, tags_of, tiff_metadata
 
 __all__ = ["SIGNATURES", "first_page", "read_tiff"]
 

@@ -5,10 +5,10 @@ The block itself begins the file, so every offset in its maker notes still holds
 
 import numpy as np
 
-from hazelearn.io import exif, photoshop
+from hazelearn.io.metadata import exif, photoshop
+from hazelearn.io.metadata.tags import BYTE, LONG, SHORT, UNDEFINED, Fields, Tags, raw_field
+from hazelearn.io.metadata.tiff_tags import ICC, IPTC, PHOTOSHOP, XMP
 from hazelearn.io.pixels import Photo, split_alpha
-from hazelearn.io.tags import BYTE, LONG, SHORT, UNDEFINED, Fields, Tags, raw_field
-from hazelearn.io.tiff_tags import ICC, IPTC, PHOTOSHOP, XMP
 
 _STRIP_OFFSET = 273
 _GREY, _RGB, _MASK = 1, 2, 4

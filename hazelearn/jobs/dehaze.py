@@ -8,7 +8,7 @@ from typing import Any
 
 from hazelearn.errors import InputError
 from hazelearn.jobs.file_worker import FileWorker, Outcome
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.runtime.ledger import Ledger, fingerprint
 from hazelearn.runtime.overlap import one_thread_each, overlapped
 from hazelearn.runtime.run import Run
@@ -20,7 +20,7 @@ from hazelearn.settings.targets import Target
 def _pipeline(method: str, strength: float, options: Mapping[str, Any]) -> Any:
     if method != "network":
         return Pipeline(method, strength=strength, **options).frozen()
-    from hazelearn.methods.network import NetworkMethod
+    from hazelearn.pipeline.network import NetworkMethod
 
     return NetworkMethod(options, strength=strength)
 

@@ -8,17 +8,17 @@ import numpy as np
 from skimage.data import stereo_motorcycle
 from sklearn.datasets import load_sample_image
 
-from hazelearn.io.atomic import atomic_path
 from hazelearn.io.encode import write_photo
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import Photo
 from hazelearn.jobs.evaluate import evaluate
 from hazelearn.jobs.synthesize import synthesize
 from hazelearn.jobs.train_prior import train_priors
-from hazelearn.methods.api import dehaze
+from hazelearn.pipeline.api import dehaze
 from hazelearn.runtime.ledger import Ledger
 from hazelearn.runtime.run import Run
 from hazelearn.settings.jobs import job_defaults, job_settings
+from hazelearn.storage.atomic import atomic_path
 
 _FOLDERS = ("photos", "depth", "prior", "synthetic", "evaluation", "dehazed")
 

@@ -22,13 +22,13 @@ from hazelearn.evaluation.scores import SCORECARD, SCORES
 from hazelearn.evaluation.scoring import IMAGES, Item, Scorer, Wanted, image_names
 from hazelearn.evaluation.summary import Results
 from hazelearn.evaluation.tables import headline_tables
-from hazelearn.io.atomic import write_atomic
 from hazelearn.runtime.attempts import attempt_each
 from hazelearn.runtime.ledger import Ledger
 from hazelearn.runtime.overlap import one_thread_each
 from hazelearn.runtime.run import Run
 from hazelearn.settings.entries import resolve_entries
 from hazelearn.settings.rules.evaluation import check_sources
+from hazelearn.storage.atomic import write_atomic
 
 
 def _items(found: Survey, kept_photos: int, kept_sets: Sequence[str]) -> list[Item]:

@@ -14,12 +14,12 @@ from torch import Tensor
 
 from hazelearn import __version__
 from hazelearn.errors import InputError, UsageError
-from hazelearn.io.atomic import write_atomic
-from hazelearn.methods.api import Dehazer
 from hazelearn.metrics import psnr
 from hazelearn.ops.haze import add_haze
 from hazelearn.ops.resize import enlarge
+from hazelearn.pipeline.api import Dehazer
 from hazelearn.settings.imports import optional_module
+from hazelearn.storage.atomic import write_atomic
 
 VERSION = 1
 OPSET = 18

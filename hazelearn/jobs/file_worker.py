@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from hazelearn.errors import InputError
-from hazelearn.io.atomic import atomic_path, write_atomic
 from hazelearn.io.photo import open_header
 from hazelearn.jobs.photos import OpenPhoto, Planner, dehaze_photo
 from hazelearn.runtime.ledger import Ledger, digest, fingerprint
@@ -18,6 +17,7 @@ from hazelearn.runtime.overlap import PixelBudget
 from hazelearn.runtime.run import Run
 from hazelearn.settings.constants import JPEG_QUALITY
 from hazelearn.settings.targets import Target
+from hazelearn.storage.atomic import atomic_path, write_atomic
 
 Outcome = Callable[[], bool]  # says whether a file still needed doing, or raises
 

@@ -8,20 +8,20 @@ import numpy as np
 import torch
 
 from hazelearn.errors import InputError
+from hazelearn.io.color.levels import full_scale, with_white
+from hazelearn.io.color.view import View
 from hazelearn.io.encode import encode_photo, format_of
-from hazelearn.io.levels import full_scale, with_white
+from hazelearn.io.metadata.xmp import wraps_around
 from hazelearn.io.photo import read_stored
 from hazelearn.io.pixels import Photo, to_pixels
-from hazelearn.io.view import View
-from hazelearn.io.xmp import wraps_around
-from hazelearn.methods.arrays import Planned, estimate_array, plan_array, render_array
-from hazelearn.methods.panorama import unwrapped, wrapped
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.pipeline.arrays import Planned, estimate_array, plan_array, render_array
+from hazelearn.pipeline.panorama import unwrapped, wrapped
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import MAX_PIXELS
 from hazelearn.settings.targets import MAPS, Target
 
 if TYPE_CHECKING:
-    from hazelearn.methods.network import NetworkMethod
+    from hazelearn.pipeline.network import NetworkMethod
 
 Planner = Callable[[np.ndarray], Planned]
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from hazelearn.methods.arrays import Planned, with_array_noise, working_photo
-from hazelearn.methods.blending import sample_of
-from hazelearn.methods.density import DensityHolder
-from hazelearn.methods.pacing import Moment, Pace
-from hazelearn.methods.pipeline import Pipeline
-from hazelearn.methods.steady import Steadier
+from hazelearn.pipeline.arrays import Planned, with_array_noise, working_photo
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import MEMORY_FRAMES
 from hazelearn.settings.targets import Target
+from hazelearn.steadying.averaging import Steadier
+from hazelearn.steadying.blending import sample_of
+from hazelearn.steadying.density import DensityHolder
+from hazelearn.steadying.pacing import Moment, Pace
 
 
 def _natural(path: Path) -> tuple[list[int | str], str]:

@@ -13,8 +13,6 @@ from hazelearn.depth.pairing import pair_depth
 from hazelearn.depth.predicted import predict_file
 from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import UsageError, some_of
-from hazelearn.io.atomic import write_atomic
-from hazelearn.io.tables import write_table
 from hazelearn.jobs.synthesize_photo import COLUMNS, FOLDERS, Maker, Source
 from hazelearn.runtime.attempts import attempt_each
 from hazelearn.runtime.ledger import Ledger, digest
@@ -22,6 +20,8 @@ from hazelearn.runtime.overlap import one_thread_each
 from hazelearn.runtime.run import Run
 from hazelearn.settings.discovery import distinct, find_photos, relative_name
 from hazelearn.simulation.recipe import Recipe
+from hazelearn.storage.atomic import write_atomic
+from hazelearn.storage.tables import write_table
 
 PREDICTED, SKIPPED = "depth", "without-depth.txt"
 _MOST_NAMED = 20

@@ -13,16 +13,16 @@ from hazelearn.depth.maps import Ranges, complete_depth, complete_distances
 from hazelearn.depth.predicted import with_declared_kind
 from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import InputError
-from hazelearn.io.atomic import write_atomic
-from hazelearn.io.carried import Carried
 from hazelearn.io.depth import read_depth
 from hazelearn.io.encode import encode_photo
+from hazelearn.io.metadata.carried import Carried
 from hazelearn.io.photo import read_photo
 from hazelearn.io.pixels import Photo, converted, split_alpha, to_pixels, to_tensor
 from hazelearn.runtime.ledger import Ledger, digest, fingerprint
 from hazelearn.settings.discovery import relative_name
 from hazelearn.simulation.plain import Hazed
 from hazelearn.simulation.recipe import Recipe
+from hazelearn.storage.atomic import write_atomic
 
 FOLDERS = ("hazy", "clear", "transmission")
 COLUMNS = (

@@ -14,12 +14,12 @@ from hazelearn.runtime.ledger import fingerprint
 from hazelearn.runtime.run import Run
 from hazelearn.settings.methods import method_settings, weight_files
 from hazelearn.training.depth_files import DepthFiles
-from hazelearn.training.estimator_task import WEIGHTS, EstimatorTask, Maker
-from hazelearn.training.examples import HazeMaker
+from hazelearn.training.estimator.examples import HazeMaker
+from hazelearn.training.estimator.paired_examples import paired_example
+from hazelearn.training.estimator.real_photos import RealPhotos
+from hazelearn.training.estimator.task import WEIGHTS, EstimatorTask, Maker
 from hazelearn.training.loop import Loop
-from hazelearn.training.paired_examples import paired_example
-from hazelearn.training.prior_fit import PriorRecipe
-from hazelearn.training.real_photos import RealPhotos
+from hazelearn.training.prior.fit import PriorRecipe
 from hazelearn.training.sources import listing, split_pairs, split_photos, truths
 
 

@@ -10,12 +10,12 @@ import torch
 from hazelearn.runtime.ledger import digest, fingerprint
 from hazelearn.runtime.run import Run
 from hazelearn.settings.networks import CONVENTIONS
-from hazelearn.training.crop_sources import CropSettings
 from hazelearn.training.loop import Loop
-from hazelearn.training.losses import WeightedLoss
-from hazelearn.training.network_optimizer import NetworkOptimizer
-from hazelearn.training.network_task import WEIGHTS, NetworkTask, tried_network
-from hazelearn.training.schedules import schedule as schedule_of
+from hazelearn.training.network.crop_sources import CropSettings
+from hazelearn.training.network.losses import WeightedLoss
+from hazelearn.training.network.optimizer import NetworkOptimizer
+from hazelearn.training.network.schedules import schedule as schedule_of
+from hazelearn.training.network.task import WEIGHTS, NetworkTask, tried_network
 
 _TRIAL_BATCH = 2
 

@@ -8,15 +8,15 @@ from typing import Any
 
 from hazelearn.datasets.splits import split
 from hazelearn.errors import some_of
-from hazelearn.io.atomic import write_atomic
 from hazelearn.runtime.ledger import Ledger, digest
 from hazelearn.runtime.plots import chrominance_plot
 from hazelearn.runtime.run import Run
 from hazelearn.settings.discovery import find_photos, relative_name
+from hazelearn.storage.atomic import write_atomic
 from hazelearn.training.board import clear_logs
 from hazelearn.training.photos import readable
-from hazelearn.training.prior_fit import PriorRecipe
-from hazelearn.training.prior_log import log_fit
+from hazelearn.training.prior.fit import PriorRecipe
+from hazelearn.training.prior.log import log_fit
 
 
 def scene_classes(data: Path, out: Path) -> dict[str, list[Path]]:

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hazelearn.errors import InputError, UsageError
-from hazelearn.io.ycbcr import Planes
-from hazelearn.methods.clips import change_each, dehaze_clip
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.io.color.ycbcr import Planes
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.runtime.run import Run
 from hazelearn.settings.constants import MEMORY_FRAMES
 from hazelearn.settings.discovery import extension
 from hazelearn.settings.imports import optional_module
 from hazelearn.settings.targets import Target
+from hazelearn.steadying.clips import change_each, dehaze_clip
 
 if TYPE_CHECKING:
-    from hazelearn.methods.network import NetworkMethod
+    from hazelearn.pipeline.network import NetworkMethod
 
 
 def _dehazed(

@@ -1,1 +1,5 @@
-"""Airlight and transmission estimators, and the pipeline they share."""
+"""One module per estimator.
+
+Each has `estimate(photo, adjust, *, options...) -> Rough`. One that needs weights also has
+`load(files) -> nn.Module`, and receives the result as `model`.
+"""

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from hazelearn.errors import InputError
-from hazelearn.methods.airlight import brightest_haze
+from hazelearn.methods.airlight.brightest import brightest_haze
 from hazelearn.methods.stages import Adjust, Estimate, Rough
 from hazelearn.networks.loading import load_weights, save_network
 from hazelearn.ops.resize import enlarge

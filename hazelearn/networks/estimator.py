@@ -9,7 +9,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from hazelearn.io.weights import open_weights, save_weights
 from hazelearn.networks.evidence import (
     CANDIDATES,
     GLOBAL_FEATURES,
@@ -29,6 +28,7 @@ from hazelearn.ops.finish import Finish
 from hazelearn.ops.guided import guided_coefficients
 from hazelearn.priors.mixture import Mixture
 from hazelearn.priors.patch_prior import PatchPrior
+from hazelearn.storage.weights import open_weights, save_weights
 
 
 class Prediction(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 from torch import Tensor, nn
 
 from hazelearn.errors import InputError, UsageError, some_of, unknown
-from hazelearn.io.state_dicts import Checkpoint, read_checkpoint
-from hazelearn.io.weights import save_weights
 from hazelearn.settings.imports import named_object, optional_module
 from hazelearn.settings.networks import REFERENCE_NETWORKS
+from hazelearn.storage.state_dicts import Checkpoint, read_checkpoint
+from hazelearn.storage.weights import save_weights
 
 
 def network_name(network: Any) -> str:

@@ -14,7 +14,6 @@ from torch import Tensor, nn
 
 from hazelearn.errors import UsageError
 from hazelearn.io.pixels import split_alpha, to_pixels
-from hazelearn.io.state_dicts import Checkpoint, read_checkpoint
 from hazelearn.networks.adapter import Adapted
 from hazelearn.networks.loading import (
     build_network,
@@ -27,6 +26,7 @@ from hazelearn.networks.loading import (
 from hazelearn.settings import values
 from hazelearn.settings.networks import CONVENTIONS, REFERENCE_NETWORKS
 from hazelearn.settings.rules import checked
+from hazelearn.storage.state_dicts import Checkpoint, read_checkpoint
 
 _WHITE = {torch.uint8: 255, torch.uint16: 65535}
 

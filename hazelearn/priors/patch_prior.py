@@ -9,10 +9,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from hazelearn.io.weights import open_weights, save_weights
 from hazelearn.ops.color import rgb_to_ycbcr
 from hazelearn.ops.tracing import fixed
 from hazelearn.priors.mixture import Mixture
+from hazelearn.storage.weights import open_weights, save_weights
 
 LOWEST_TRANSMISSION = 0.05
 

@@ -14,13 +14,13 @@ from typing import Any
 import yaml
 
 from hazelearn.errors import InputError, UsageError, some_of
-from hazelearn.io.atomic import write_atomic
 from hazelearn.io.photo import reading
-from hazelearn.io.weights import file_hash
 from hazelearn.runtime.run import Run
 from hazelearn.settings.constants import CONFIG_VERSION
 from hazelearn.settings.discovery import STATE_FOLDER
 from hazelearn.settings.values import flattened
+from hazelearn.storage.atomic import write_atomic
+from hazelearn.storage.weights import file_hash
 
 VERSION = 1
 

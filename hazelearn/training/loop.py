@@ -15,10 +15,10 @@ import torch
 from torch import nn
 
 from hazelearn.errors import InputError, UsageError
-from hazelearn.io.atomic import write_atomic
 from hazelearn.runtime.ledger import Ledger
 from hazelearn.runtime.plots import loss_plot
 from hazelearn.runtime.run import Run
+from hazelearn.storage.atomic import write_atomic
 from hazelearn.training.board import Board, clear_logs
 from hazelearn.training.feeding import feeding
 from hazelearn.training.ranks import over_ranks

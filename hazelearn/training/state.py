@@ -6,7 +6,7 @@ from typing import Any, Generic
 
 import torch
 
-from hazelearn.io.weights import open_weights, save_weights
+from hazelearn.storage.weights import open_weights, save_weights
 from hazelearn.training.task import Network, Task
 
 _OPTIMIZER, _AVERAGE = "optimizer.", "average."

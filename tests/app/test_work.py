@@ -9,7 +9,7 @@ from hazelearn.app import previews
 from hazelearn.app.dehazing import Choices, HazyPhoto, usual_finish
 from hazelearn.app.hazing import ClearPhoto, Weather
 from hazelearn.errors import InputError
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.runtime.overlap import one_thread_each
 from tests.io.samples import canon_exif, packet
 from tests.scenes import clear_photo, decibels, hazy_photo, load, save

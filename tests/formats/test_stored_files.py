@@ -14,8 +14,8 @@ import pytest
 import torch
 
 from hazelearn import dehaze, estimate
-from hazelearn.training.estimator_optimizer import EstimatorOptimizer
-from hazelearn.training.estimator_task import EstimatorTask
+from hazelearn.training.estimator.optimizer import EstimatorOptimizer
+from hazelearn.training.estimator.task import EstimatorTask
 from hazelearn.training.state import State
 from tests.scenes import contents, hazy_photo, load, rows, summary
 

@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image, ImageCms
 
 from hazelearn import dehaze
-from hazelearn.io.transfer import BT709, BT2020, HLG, PQ, Encoding, gamut_matrix
+from hazelearn.io.color.transfer import BT709, BT2020, HLG, PQ, Encoding, gamut_matrix
 from tests.io.samples import HAZY, png, png_chunks, srgb_light, warnings_in
 from tests.scenes import decibels, load
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from safetensors.torch import save_file
 
 from hazelearn.errors import InputError
-from hazelearn.io.atomic import write_atomic
-from hazelearn.io.tables import as_text, from_text
 from hazelearn.priors.patch_prior import PatchPrior
 from hazelearn.settings.bundled import bundled
+from hazelearn.storage.atomic import write_atomic
+from hazelearn.storage.tables import as_text, from_text
 
 
 def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):

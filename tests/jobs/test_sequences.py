@@ -6,8 +6,8 @@ import torch
 
 from hazelearn import dehaze
 from hazelearn.jobs.sequences import sequences, steady_planner
-from hazelearn.methods.arrays import render_array
-from hazelearn.methods.pipeline import Pipeline
+from hazelearn.pipeline.arrays import render_array
+from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.targets import Target
 from tests.scenes import decibels, hazy_photo, load, save
 

@@ -12,8 +12,8 @@ import torch
 from safetensors.torch import load_file, save_file
 
 from hazelearn.training import board, loop
-from hazelearn.training.crops import PairedCrops
-from hazelearn.training.network_task import NetworkTask
+from hazelearn.training.network.crops import PairedCrops
+from hazelearn.training.network.task import NetworkTask
 from tests.scenes import load, photo_folder, save, summary
 
 QUICK = "model=network", "batch_size=2", "workers=0", "validation_examples=2", "crop=16"

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from hazelearn import dehaze, estimate
 from hazelearn.kernels.votes import apex_votes
-from hazelearn.methods.voted_airlight import voted_airlight
+from hazelearn.methods.airlight.voted import voted_airlight
 from tests.scenes import decibels, hazy_photo, load, tensor
 
 DATA = Path(os.environ.get("HAZELEARN_DATA", Path(__file__).parents[3] / "shared" / "data"))

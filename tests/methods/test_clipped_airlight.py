@@ -6,7 +6,7 @@ import torch
 from PIL import Image
 
 from hazelearn import estimate
-from hazelearn.methods.unclipped_airlight import unclipped_haze
+from hazelearn.methods.airlight.unclipped import unclipped_haze
 from tests.scenes import clear_photo, load, tensor
 
 PLAIN = {"fraction": 0.005, "patch": 15, "neutrality": 0, "lift": 0}

@@ -7,13 +7,21 @@ import pytest
 import torch
 
 from hazelearn import dehaze
-from hazelearn.io.transfer import BT709, BT2020, HLG, PQ, Encoding, gamut_matrix, srgb_to_light
-from hazelearn.io.ycbcr import Planes
-from hazelearn.methods.blending import Fitted, blended
-from hazelearn.methods.clips import change_each, dehaze_clip
-from hazelearn.methods.pipeline import Pipeline
-from hazelearn.methods.planar import content_window, render_planes
+from hazelearn.io.color.transfer import (
+    BT709,
+    BT2020,
+    HLG,
+    PQ,
+    Encoding,
+    gamut_matrix,
+    srgb_to_light,
+)
+from hazelearn.io.color.ycbcr import Planes
 from hazelearn.methods.stages import Plan, haze_free
+from hazelearn.pipeline.planes import content_window, render_planes
+from hazelearn.pipeline.planner import Pipeline
+from hazelearn.steadying.blending import Fitted, blended
+from hazelearn.steadying.clips import change_each, dehaze_clip
 from tests.clips import frames_of, rewritten, rgb, write_clip
 from tests.scenes import decibels, hazy_photo
 

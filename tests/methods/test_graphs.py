@@ -10,9 +10,9 @@ from torch import nn
 from torch.export import Dim
 
 from hazelearn import Dehazer, dehaze, estimate, ops
-from hazelearn.methods.graph import dehaze_graph, estimate_graph
-from hazelearn.methods.pipeline import Pipeline
 from hazelearn.metrics import psnr
+from hazelearn.pipeline.graph import dehaze_graph, estimate_graph
+from hazelearn.pipeline.planner import Pipeline
 from tests.scenes import hazy_photo, tensor
 
 

@@ -4,8 +4,8 @@ import torch
 from scipy import ndimage
 
 from hazelearn import Dehazer, dehaze, dehaze_frames
-from hazelearn.methods.arrays import noise_samples
 from hazelearn.ops.noise import noise_level
+from hazelearn.pipeline.arrays import noise_samples
 from tests.scenes import decibels, hazy_photo, tensor
 
 

@@ -6,11 +6,11 @@ from torch.utils._pytree import tree_leaves
 
 from hazelearn import Dehazer, dehaze
 from hazelearn.kernels.layers import affine, panels_of, symmetric_convolution
-from hazelearn.methods.blending import averaged
-from hazelearn.methods.content import is_grey
 from hazelearn.networks.estimator import HazeNetwork
 from hazelearn.networks.frozen.estimator import FrozenNetwork
+from hazelearn.pipeline.content import is_grey
 from hazelearn.settings.bundled import bundled
+from hazelearn.steadying.blending import averaged
 from tests.scenes import clear_photo, hazy_photo, tensor
 
 PHOTOS = {

@@ -11,9 +11,9 @@ from safetensors.torch import save_file, save_model
 from torch import nn
 
 from hazelearn.errors import InputError, UsageError
-from hazelearn.methods.network import NetworkMethod
 from hazelearn.networks import tiles
 from hazelearn.networks.loading import load_weights
+from hazelearn.pipeline.network import NetworkMethod
 from hazelearn.settings.networks import network_settings
 
 

@@ -7,8 +7,8 @@ from skimage.metrics import structural_similarity
 from hazelearn.datasets.survey import survey
 from hazelearn.networks.aod import AODNet
 from hazelearn.networks.gunet import GUNet
-from hazelearn.training.crops import CropBatches, PairedCrops
-from hazelearn.training.losses import WeightedLoss
+from hazelearn.training.network.crops import CropBatches, PairedCrops
+from hazelearn.training.network.losses import WeightedLoss
 from tests.scenes import save
 
 

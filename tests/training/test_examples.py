@@ -9,12 +9,13 @@ from hazelearn.depth.units import DepthUnits
 from hazelearn.networks.estimator import Prediction
 from hazelearn.ops.color import luma
 from hazelearn.runtime.run import Run
-from hazelearn.training.batches import Batches, has_twins
 from hazelearn.training.depth_files import DepthFiles, with_whole_sky
-from hazelearn.training.estimator_loss import estimator_loss
-from hazelearn.training.examples import CropMaker, HazeMaker
-from hazelearn.training.lessons import curriculum
-from hazelearn.training.real_haze import flaws
+from hazelearn.training.estimator.batches import Batches, has_twins
+from hazelearn.training.estimator.curriculum import curriculum
+from hazelearn.training.estimator.examples import HazeMaker
+from hazelearn.training.estimator.loss import estimator_loss
+from hazelearn.training.estimator.real_haze import flaws
+from hazelearn.training.network.crops import CropMaker
 from hazelearn.training.views import Views, traits_of
 from tests.scenes import clear_photo, save, tensor
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import av
 
-from hazelearn.io.video.boxes import hidden_contents
+from hazelearn.io.metadata.movie import hidden_contents
 from hazelearn.io.video.planes import bit_depth, look_of, orientation_of
 from hazelearn.io.video.source import Source, has_boxes, is_cover, opened
 from hazelearn.io.video.tracks import codec_name, is_structural, lasting_tags

@@ -6,8 +6,8 @@ import numpy as np
 from av.video.frame import PictureType
 from av.video.reformatter import Interpolation, VideoReformatter
 
-from hazelearn.io.transfer import Encoding
-from hazelearn.io.ycbcr import WEIGHTS, Orientation, Planes
+from hazelearn.io.color.transfer import Encoding
+from hazelearn.io.color.ycbcr import WEIGHTS, Orientation, Planes
 
 _RGB, _BT709, _UNSPECIFIED, _BT601, _BT2020 = 0, 1, 2, 6, 9  # matrices, in ITU-T H.273
 _LIMITED, _FULL = 1, 2

@@ -13,15 +13,15 @@ from typing import Any
 import av
 
 from hazelearn.errors import InputError
+from hazelearn.io.color.ycbcr import Planes
+from hazelearn.io.metadata.movie import copy_boxes
 from hazelearn.io.pixels import check_pixel_count
-from hazelearn.io.video.boxes import copy_boxes
 from hazelearn.io.video.containers import Container, container_for
 from hazelearn.io.video.encoder import Encoder
 from hazelearn.io.video.inventory import dropped
 from hazelearn.io.video.planes import Converter
 from hazelearn.io.video.source import Source, has_boxes, opened, picture_stream
 from hazelearn.io.video.tracks import EncodedSound, choose_ways, lasting_tags
-from hazelearn.io.ycbcr import Planes
 
 # Alters frames in place, and yields once for each that is done, in order.
 Change = Callable[[Iterator[Planes]], Iterable[object]]

@@ -1,0 +1,1 @@
+"""What stored values mean, and the picture that they show."""

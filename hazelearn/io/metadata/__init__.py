@@ -1,0 +1,1 @@
+"""What a photo or a video carries besides its pixels."""

@@ -1,5 +1,0 @@
-"""One module per estimator.
-
-Each has `estimate(photo, adjust, *, options...) -> Rough`. One that needs weights also has
-`load(files) -> nn.Module`, and receives the result as `model`.
-"""

@@ -1,0 +1,1 @@
+"""Video and timelapses: when to estimate, and how to blend."""

@@ -1,0 +1,1 @@
+"""Writing files whole; weights, other people's checkpoints, and tables."""

@@ -1,0 +1,1 @@
+"""Training any network from hazy to clear RGB."""
