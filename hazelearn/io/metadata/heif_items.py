@@ -4,25 +4,13 @@ The codecs' bindings expose different halves of these, so metadata is read and a
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from hazelearn.io.metadata.boxes import Box, box, boxes, packed
 
 XMP_TYPE = b"application/rdf+xml"
 _ESSENTIAL = 0x8000
-
-
-def boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    at = 0
-    while at + 8 <= len(data):
-        size, name = struct.unpack_from(">I4s", data, at)
-        start = at + (16 if size == 1 else 8)
-        size = int.from_bytes(data[at + 8 : start]) if size == 1 else size or len(data) - at
-        yield name, data[start : at + size]
-        at = max(at + size, start)
-
-
-def box(name: bytes, *body: bytes) -> bytes:
-    return b"".join([struct.pack(">I4s", 8 + sum(map(len, body)), name), *body])
 
 
 class _Cursor:
@@ -50,14 +38,14 @@ class Container:
         self.items: dict[int, Item] = {}
         self.places: dict[int, tuple[int, list[tuple[int, int]]]] = {}
         self.references: list[tuple[bytes, int, list[int]]] = []
-        self.properties: list[tuple[bytes, bytes]] = []
+        self.properties: list[Box] = []
         self.links: dict[int, list[int]] = {}  # counted from 1, and perhaps marked essential
         readers = {b"iinf": self._items, b"iloc": self._places, b"iref": self._references}
         for name in readers.keys() & meta.keys():
             readers[name](meta[name])
         for name, body in boxes(meta.get(b"iprp", b"")):
             if name == b"ipco":
-                self.properties = list(boxes(body))
+                self.properties = boxes(body)
             elif name == b"ipma":
                 self._links(body)
 
@@ -103,7 +91,7 @@ class Container:
             to for k, source, ends in self.references if (k, source) == (kind, item) for to in ends
         ]
 
-    def properties_of(self, item: int) -> list[tuple[bytes, bytes]]:
+    def properties_of(self, item: int) -> list[Box]:
         numbers = (link & ~_ESSENTIAL for link in self.links.get(item, ()))
         return [self.properties[n - 1] for n in numbers if 0 < n <= len(self.properties)]
 
@@ -117,7 +105,7 @@ class Container:
         self.data += content
         self.references.append((b"cdsc", item, [self.primary]))
 
-    def add_properties(self, properties: Sequence[tuple[bytes, bytes]]) -> None:
+    def add_properties(self, properties: Sequence[Box]) -> None:
         """Describe the primary image further. Descriptions must precede crops and turns."""
         links = self.links[self.primary]
         names = [name for name, _ in self.properties_of(self.primary)]
@@ -132,8 +120,8 @@ class Container:
             start += len(content)
         wide = len(self.properties) > 127
         for item, numbers in sorted(self.links.items()):
-            packed = (n.to_bytes(2) if wide else bytes([n >> 8 | n & 127]) for n in numbers)
-            links.append(struct.pack(">HB", item, len(numbers)) + b"".join(packed))
+            coded = (n.to_bytes(2) if wide else bytes([n >> 8 | n & 127]) for n in numbers)
+            links.append(struct.pack(">HB", item, len(numbers)) + b"".join(coded))
         for name, item, ends in self.references:
             references.append(box(name, struct.pack(f">{len(ends) + 2}H", item, len(ends), *ends)))
         entries = [item.entry for item in self.items.values()]
@@ -142,7 +130,7 @@ class Container:
             b"iloc": struct.pack(">4xBxH", 0x44, len(places)) + b"".join(places),
             b"iinf": struct.pack(">4xH", len(entries)) + b"".join(entries),
             b"iref": references and bytes(4) + b"".join(references),
-            b"iprp": box(b"ipco", *(box(*each) for each in self.properties))
+            b"iprp": box(b"ipco", packed(self.properties))
             + box(b"ipma", struct.pack(">II", wide, len(links)), *links),
             b"idat": b"",
         }
