@@ -31,17 +31,25 @@ def _spans(length: int, tile: int, overlap: int, like: Tensor) -> list[tuple[sli
     return spans
 
 
-def tiled(
-    network: Callable[[Tensor], Tensor], image: Tensor, *, tile: int | str | None, multiple: int
-) -> Tensor:
-    """Apply a network to pieces of at most tile x tile. `auto` cuts only large photos."""
+def tile_sides(image: Tensor, tile: int | str | None) -> list[int | None]:
+    """List the tiles to try, each if memory runs out for the one before. None is the whole photo.
+
+    `auto` cuts large photos at once, and `needed` only when they do not fit.
+    """
     height, width = image.shape[-2:]
-    if not fixed(height, width):
-        return network(image)
-    if isinstance(tile, str):
-        tile = AUTO_TILE if height * width > AUTO_PIXELS else None
-    if tile is None or max(height, width) <= tile:
-        return network(image)
+    if tile is None or not fixed(height, width):
+        return [None]
+    if isinstance(tile, int):
+        return [tile if max(height, width) > tile else None]
+    smaller = [AUTO_TILE // part for part in (1, 2, 4) if AUTO_TILE // part < max(height, width)]
+    return [*smaller] if tile == "auto" and height * width > AUTO_PIXELS else [None, *smaller]
+
+
+def tiled(
+    network: Callable[[Tensor], Tensor], image: Tensor, *, tile: int, multiple: int
+) -> Tensor:
+    """Apply a network to pieces of at most tile x tile."""
+    height, width = image.shape[-2:]
     tile = max(1, tile // multiple) * multiple
     # Tiles that start on multiples meet a strided network in the same phase as the whole photo.
     overlap = -(-tile // (4 * multiple)) * multiple if tile >= 2 * multiple else tile // 4

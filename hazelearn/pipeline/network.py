@@ -13,12 +13,13 @@ from torch import Tensor, nn
 
 from hazelearn.errors import InputError
 from hazelearn.io.pixels import split_alpha, to_pixels, to_tensor
+from hazelearn.networks.advice import explained, out_of_memory
 from hazelearn.networks.loading import find_network, network_name, save_network
 from hazelearn.networks.sources import adapted_network
-from hazelearn.networks.tiles import tiled
+from hazelearn.networks.tiles import tile_sides, tiled
 from hazelearn.ops.checks import check_image, check_values, widened
 from hazelearn.ops.color import luma
-from hazelearn.ops.tracing import readable
+from hazelearn.ops.tracing import readable, tracing
 from hazelearn.pipeline.arrays import check_array
 from hazelearn.settings.constants import STRENGTH
 from hazelearn.settings.rules import checked
@@ -48,9 +49,21 @@ def _check_result(result: Tensor, name: str) -> None:
 
 
 class NetworkMethod(nn.Module):
-    """Runs what `network_settings` describe on tensors or arrays of any size."""
+    """Runs what `network_settings` describe on tensors or arrays of any size.
 
-    def __init__(self, settings: Mapping[str, Any], *, strength: float = STRENGTH) -> None:
+    With `whole`, only `tile=` or a lack of memory cuts a photo, and the caller reports that from
+    `last_tile`. Otherwise large photos are cut too, with a warning, which `announce` extends to
+    tiles that were asked for.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        *,
+        strength: float = STRENGTH,
+        whole: bool = False,
+        announce: bool = False,
+    ) -> None:
         super().__init__()
         self.settings = dict(settings)
         self.name = network_name(
@@ -59,7 +72,10 @@ class NetworkMethod(nn.Module):
         self.strength = checked({"strength": strength})["strength"]
         self.adapted, self.recipe = adapted_network(settings)
         # A plain function keeps the whole photo: it may well depend on all of it.
-        self.tile = settings.get("tile", "auto" if self.module is not None else None)
+        usual = "needed" if whole else "auto"
+        self.tile = settings.get("tile", usual if self.module is not None else None)
+        self.warns_of_tiles = announce or not (whole or isinstance(self.tile, int))
+        self.last_tile: int | None = None
         # The caller's own module is left in the mode, and on the device, that it came in.
         given = settings["network"]
         self.borrowed = given is not None and self.module is find_network(given)
@@ -93,24 +109,42 @@ class NetworkMethod(nn.Module):
     def _piece(self, hazy: Tensor) -> Tensor:
         return self.adapted(hazy).to(hazy)
 
+    def _in_pieces(self, hazy: Tensor) -> Tensor:
+        sides = tile_sides(hazy, self.tile)
+        for side in sides:
+            try:
+                if side is None:
+                    clear = self._piece(hazy)
+                else:
+                    clear = tiled(self._piece, hazy, tile=side, multiple=self.adapted.multiple)
+                break
+            except (RuntimeError, MemoryError) as error:
+                if side == sides[-1] or not out_of_memory(error):
+                    raise
+        if not tracing():
+            self.last_tile = side
+            if side and self.warns_of_tiles:
+                warnings.warn(
+                    f"{self.name} ran in tiles of {side} pixels, which changes the result of a "
+                    "network that pools or normalises over the whole photo. tile=null runs it "
+                    "whole, if memory allows.",
+                    stacklevel=2,
+                )
+        return clear
+
     def forward(self, hazy: Tensor) -> Tensor:
         check_image(hazy, "the image", channels=(3,))
         check_values(hazy)
         if self.idle:
             return hazy.clone()
-        images, multiple = widened(hazy), self.adapted.multiple
+        images = widened(hazy)
         try:
-            clear = tiled(self._piece, images, tile=self.tile, multiple=multiple)
+            clear = self._in_pieces(images)
             if readable(clear) and not self.training:
                 _check_result(clear.detach(), self.name)
         except Exception as error:
-            reason = str(error).strip().rstrip(".") or type(error).__name__
-            if "allocate" in reason or isinstance(error, MemoryError):
-                reason += ". Set a smaller tile=, such as 512"
-            elif isinstance(error, RuntimeError | AssertionError) and any(
-                side % 64 for side in hazy.shape[2:]
-            ):
-                reason += ". If it takes only some sizes, set multiple= to its stride"
+            reason = explained(error, self.adapted, images)
+            reason += ". Set a smaller tile=, such as 512" * out_of_memory(error)
             size = f"{hazy.shape[3]}x{hazy.shape[2]}"
             raise InputError(f"{self.name} failed at {size}: {reason}.") from error
         clear = clear.clamp(0, 1)
@@ -133,8 +167,9 @@ class NetworkMethod(nn.Module):
         result = pixels.copy()
         if self.idle:
             return result
-        with self.evaluating():
-            clear = self(to_tensor(pixels).to(device))
+        hazy = to_tensor(pixels).to(device)
+        with self.evaluating(), torch.autocast(hazy.device.type, enabled=False):
+            clear = self(hazy)
         color, alpha = split_alpha(result)
         clear = luma(clear) if color.shape[2] == 1 else clear
         visible = True if alpha is None else alpha[..., None] > 0

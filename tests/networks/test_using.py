@@ -200,8 +200,42 @@ def test_only_modules_are_tiled_unasked(monkeypatch):
     run(network, image, tile=None)
     run(lambda x: network(x), image)
     assert seen == [50, 50]
-    run(network, image)
+    with pytest.warns(UserWarning, match="ran in tiles of 32"):
+        run(network, image)
     assert max(seen[2:]) == 32
+
+
+def test_for_scores_only_a_request_or_a_lack_of_memory_cuts_a_photo(monkeypatch):
+    class Hungry(nn.Module):
+        def forward(self, x):
+            return x if x.shape[3] <= 60 else torch.empty(2**60, dtype=torch.uint8)
+
+    def last_tile(side, **options):
+        method = NetworkMethod(network_settings(Hungry(), options), whole=True)
+        image = torch.rand(1, 3, side, side)
+        torch.testing.assert_close(method(image), image)
+        return method.last_tile
+
+    monkeypatch.setattr(tiles, "AUTO_PIXELS", 2000)
+    monkeypatch.setattr(tiles, "AUTO_TILE", 64)
+    assert [last_tile(50), last_tile(50, tile=40), last_tile(50, tile=50)] == [None, 40, None]
+    assert last_tile(70) == 32
+    with pytest.raises(InputError, match="smaller tile="):
+        last_tile(70, tile=None)
+
+
+def test_advice_fits_the_failure():
+    class TwoInputs(nn.Module):
+        def forward(self, hazy, depth): ...
+
+    for network, message in (
+        (nn.Conv2d(4, 3, 1), "takes 4 channels, not 3. Write a wrapper"),
+        (TwoInputs(), "'depth'. Write a wrapper"),
+        (nn.Linear(5, 5), r"cannot be multiplied \(\S+ and 5x5\)\.$"),
+        (nn.Sequential(nn.PixelUnshuffle(4), nn.PixelShuffle(4)), "set multiple="),
+    ):
+        with pytest.raises(InputError, match=message):
+            run(network, torch.rand(1, 3, 9, 14))
 
 
 def test_ranges(image):
