@@ -50,7 +50,10 @@ def _is_text(key: str, value: str) -> bool:
     if _is_foreign(key):
         return not _PLAIN_VALUE.fullmatch(value)
     if key in _SWEPT_KEYS:
-        return not re.fullmatch(r"[A-Za-z_][\w.:,-]*", value, re.ASCII)
+        names = r"[A-Za-z_][\w.:,-]*" + r"|[\w./-]+\.py:[\w./:,-]+" * (key == "network")
+        return not re.fullmatch(names, value, re.ASCII)
+    if key in GROUPS:
+        return ".py:" in value
     return name in _TEXT_KEYS and not key.startswith("hydra")
 
 

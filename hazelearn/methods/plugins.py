@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from hazelearn.errors import InputError
 from hazelearn.methods.airlight.brightest import brightest_haze
-from hazelearn.methods.stages import Adjust, Estimate, Rough
-from hazelearn.networks.loading import load_weights, save_network
+from hazelearn.methods.stages import Adjust, Rough
+from hazelearn.networks.loading import building, load_weights, save_network
 from hazelearn.ops.resize import enlarge
 from hazelearn.ops.tracing import readable
 from hazelearn.settings import values
@@ -25,7 +24,7 @@ _PLAUSIBLE_MEAN = (-1, 1.5)  # a dark channel over a dim airlight leaves t well 
 
 def _parts(result: Any) -> tuple[Any, Any]:
     """Return the transmission and the airlight, if there is one."""
-    if isinstance(result, Rough | Estimate):
+    if hasattr(result, "transmission"):
         return result.transmission, result.airlight
     if isinstance(result, tuple | list) and len(result) == 2:
         first, second = result
@@ -68,8 +67,7 @@ class PlugIn(nn.Module):
 
     def _built(self, kind: type, weights: object) -> Any:
         try:
-            with torch.random.fork_rng(devices=[]):
-                torch.default_generator.manual_seed(0)
+            with building():
                 built = kind(**self.options)
         except Exception as error:
             raise InputError(f"cannot build {self.name}: {error}. Check its options.") from error
@@ -97,7 +95,11 @@ class PlugIn(nn.Module):
         given: dict[str, Any] = {"adjust": once} if "adjust" in self.wants else {}
         if "airlight" in self.wants:
             given["airlight"] = usual()
-        result = self.function(photo.clone(), **given, **self.options)
+        # Its weights have the type that was torch's default when it was built.
+        like = next((weight for weight in self.parameters() if weight.is_floating_point()), photo)
+        if "airlight" in given:
+            given["airlight"] = adjusted[-1] = given["airlight"].to(like.dtype)
+        result = self.function(photo.to(like.dtype, copy=True), **given, **self.options)
         transmission, airlight = _parts(result)
         transmission = _checked(transmission, "transmission", "(B, 1, H, W)", 1, photo)
         transmission = enlarge(transmission, photo.shape[-2:])
@@ -105,6 +107,7 @@ class PlugIn(nn.Module):
             airlight = adjusted[-1] if adjusted else usual()
         elif not any(airlight is done for done in adjusted):
             airlight = once(airlight)
+        airlight = airlight.to(photo)
         if isinstance(result, Rough):
             return replace(result, airlight=airlight, transmission=transmission)
         return Rough(airlight, transmission)

@@ -1,17 +1,28 @@
 """Building anyone's network, and giving it its weights."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from hazelearn.errors import InputError, UsageError, some_of, unknown
+from hazelearn.settings.generators import kept_generators
 from hazelearn.settings.imports import named_object, optional_module
 from hazelearn.settings.networks import REFERENCE_NETWORKS
 from hazelearn.storage.state_dicts import Checkpoint, read_checkpoint
 from hazelearn.storage.weights import save_weights
+
+
+@contextmanager
+def building(seed: int = 0) -> Iterator[None]:
+    """Build networks the same way whatever the caller's seed and autocast, and disturb neither."""
+    with kept_generators(), torch.autocast("cpu", enabled=False):
+        torch.default_generator.manual_seed(seed)
+        yield
 
 
 def network_name(network: Any) -> str:
@@ -25,7 +36,7 @@ def find_network(network: Any) -> Any:
     found = network
     if isinstance(network, str):
         if network not in REFERENCE_NETWORKS and not re.search(r"[:.]", network):
-            raise unknown("network", network, [*REFERENCE_NETWORKS, "MODULE:NAME"])
+            raise unknown("network", network, [*REFERENCE_NETWORKS, "MODULE:NAME", "FILE.py:NAME"])
         found = named_object(REFERENCE_NETWORKS.get(network, network))
     if not callable(found):
         raise UsageError(

@@ -17,6 +17,7 @@ from hazelearn.io.pixels import split_alpha, to_pixels
 from hazelearn.networks.adapter import Adapted
 from hazelearn.networks.loading import (
     build_network,
+    building,
     construct,
     find_network,
     load_weights,
@@ -156,8 +157,7 @@ def adapted_network(settings: Mapping[str, Any]) -> tuple[Adapted, dict[str, Any
     """Build what `network_settings` describe. Also return what a file of its weights records."""
     args: dict[str, Any] = settings.get("args", {})
     at_each_call: Mapping[str, Any] = {}
-    with torch.random.fork_rng(devices=[]):  # the caller's seed is neither used nor disturbed
-        torch.default_generator.manual_seed(0)
+    with building():
         if "weights" not in settings:
             function, at_each_call = _without_weights(settings["network"], args)
         else:
