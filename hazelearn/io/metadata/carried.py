@@ -71,6 +71,7 @@ class Carried:
     bands: Bands | None = None
     unnamed_colors: bool = False  # a TIFF that does not call its first three bands RGB
     georeferenced: bool = False
+    orientation: int = 1  # the EXIF turn that made the stored pixels upright
     coding: Coding | None = None
     lost: tuple[str, ...] = ()  # the names of what the output will lack
 

@@ -72,6 +72,7 @@ def settled(photo: Photo, orientation: int | None = None, *, turn: bool = True) 
         xmp=packet if fixed or not packet else xmp.made_upright(packet, orientation, pixels.shape),
         photoshop=photoshop.without(carried.photoshop, photoshop.STALE) or None,
         resolution=next((r for r in resolutions if r and r.says_something), None),
+        orientation=orientation if turn else 1,
     )
     icc = fitting_profile(photo.icc, grey=is_grey(pixels))
     if photo.icc and not icc and photo.icc[16:20] in (b"RGB ", b"GRAY"):
