@@ -3,6 +3,7 @@
 import struct
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from tests.clips import av, frames_of, moving, packets_of, rewritten, write_clip
@@ -171,3 +172,46 @@ def test_the_field_order_is_kept_or_named(order, tmp_path):
 def test_transparency_and_colour_detail_are_named(tmp_path):
     source = write_clip(tmp_path / "in.mov", codec="png", pix_fmt="rgba")
     assert rewritten(source)[1] == "dropped colour detail beyond 4:2:0, transparency."
+
+
+def sound_of(path):
+    with av.open(str(path)) as file:
+        frames = list(file.decode(audio=0))
+    return np.concatenate([frame.to_ndarray()[0] for frame in frames]), frames[0].sample_rate
+
+
+def test_a_wmvs_sound_is_encoded_again_to_its_end(tmp_path):
+    def with_bit_rate(file, video):
+        file.streams.audio[0].bit_rate = 64_000
+
+    options = {"codec": "wmv2", "options": {}, "sound": "wmav2", "prepare": with_bit_rate}
+    source = write_clip(tmp_path / "in.wmv", **options)
+    result, warning = rewritten(source, "mp4")
+    assert "encoded the sound again" in warning and "sound track" not in warning
+    (before, _), (after, _) = sound_of(source), sound_of(result)
+    assert np.sum(after**2) == pytest.approx(np.sum(before**2), rel=0.05)
+
+
+@pytest.mark.parametrize("pauses", [False, True])
+def test_a_phones_3gp_keeps_its_sound_in_step(pauses, tmp_path):
+    """Phones put several AMR frames in a sample. FFmpeg writes no such file, so AAC is renamed."""
+    speech, pause = b"\x3c" + bytes(range(31)), b"\x7c"  # 20 ms each
+
+    def with_amr(file, video):
+        stream = file.add_stream("aac", rate=8000, layout="mono")
+        for index in range(10):
+            packet = av.Packet(5 * (pause if pauses and index in (3, 4) else speech))
+            packet.stream, packet.time_base, packet.duration = stream, Fraction(1, 8000), 800
+            packet.pts = packet.dts = 800 * index
+            yield packet
+
+    source = write_clip(
+        tmp_path / "in.3gp", moving(3, 128, 96), codec="h263", options={}, prepare=with_amr
+    )
+    source.write_bytes(source.read_bytes().replace(b"mp4a", b"samr").replace(b"esds", b"free"))
+    result, warning = rewritten(source, "mp4")
+    sound, rate = sound_of(result)
+    assert len(sound) / rate == pytest.approx(1, abs=0.13)
+    assert ("cannot decode" in warning, "encoded the sound" in warning) == (pauses, True)
+    speaking, pausing = (sound[int(at * rate) :][:400].std() for at in (0.7, 0.38))
+    assert speaking > 0 and (pausing < speaking / 20) == pauses

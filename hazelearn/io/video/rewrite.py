@@ -101,6 +101,7 @@ def _rewrite(
         copy_boxes(path, target)
     losses = {
         "frames that are damaged in the input": source.damaged,
+        "stretches of sound that FFmpeg cannot decode": any(t.has_gaps for t in tracks.values()),
         "the frames' exact times": encoder.retimed,
         "the changes of frame size": len(sizes) > 1,
     }

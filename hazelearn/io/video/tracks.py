@@ -3,6 +3,7 @@
 FFmpeg's tables promise more than its muxers deliver, so each way is tried out in memory first.
 """
 
+from fractions import Fraction
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
@@ -16,6 +17,7 @@ from hazelearn.io.video.source import Timeline, opened
 
 _TRIAL_PACKETS = 24
 _SEARCHED_PACKETS = 600
+_LONGEST_SILENCE = 10  # seconds that one undecodable packet may stand for
 _BITS_A_CHANNEL = 96_000
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _STATISTICS = ("bps", "duration", "number_of_", "_statistics", "encoder")
@@ -44,6 +46,8 @@ def is_structural(stream: Any) -> bool:
 
 
 class CopiedTrack:
+    has_gaps = False
+
     def __init__(self, output: Any, original: Any, container: Container) -> None:
         self.output, self.stream = output, output.add_stream_from_template(original)
         self.last: int | None = None
@@ -73,6 +77,7 @@ class EncodedSound:
         self.resampler: Any = None
         self.kind: tuple[str, str, int] | None = None
         self.last: int | None = None
+        self.due, self.has_gaps = Fraction(0), False
         label_like(self.stream, original)
 
     def _encode(self, frames: list[Any]) -> None:
@@ -83,6 +88,10 @@ class EncodedSound:
 
     def _convert(self, frames: list[Any]) -> None:
         for frame in frames:
+            # Only a packet's first frame has a time, and WMA and a phone's AMR pack several.
+            time = self.due if frame.pts is None else frame.pts * frame.time_base
+            frame.time_base = unit = Fraction(1, frame.sample_rate)
+            frame.pts, self.due = round(time / unit), time + frame.samples * unit
             # A broadcast may change between stereo and surround on the way.
             kind = (frame.format.name, frame.layout.name, frame.sample_rate)
             if kind != self.kind:
@@ -91,11 +100,23 @@ class EncodedSound:
                 self.kind = kind
             self._encode(self.resampler.resample(frame))
 
+    def _silence(self, packet: Any) -> list[Any]:
+        decoder, seconds = self.decoder, (packet.duration or 0) * packet.time_base
+        samples = round(min(seconds, _LONGEST_SILENCE) * decoder.sample_rate)
+        if samples <= 0 or decoder.format is None:
+            return []
+        frame = av.AudioFrame(decoder.format.name, decoder.layout.name, samples)
+        for plane in frame.planes:
+            plane.update(bytes(plane.buffer_size))
+        frame.pts, frame.time_base = packet.pts, packet.time_base
+        frame.sample_rate = decoder.sample_rate
+        return [frame]
+
     def write(self, packet: Any) -> None:
         try:
             frames = self.decoder.decode(packet)
-        except av.InvalidDataError:  # players skip a damaged packet too
-            return
+        except av.FFmpegError:  # damage, or one of AMR's pauses, which FFmpeg does not decode
+            frames, self.has_gaps = self._silence(packet), True
         self._convert(frames)
 
     def finish(self) -> None:
@@ -132,7 +153,7 @@ def _works(way: Way, path: Path, index: int, container: Container) -> bool:
                     return False
                 names = {codec_name(stream), written}  # one tag serves both MPEG layers
                 return stream.type == original.type and (len(names) == 1 or names == {"mp2", "mp3"})
-        except (av.FFmpegError, ValueError, IndexError):
+        except Exception:  # whatever the reason, the next way is tried, or the loss is named
             return False
 
 
