@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hazelearn.errors import InputError
 from hazelearn.jobs.file_worker import FileWorker, Outcome
 from hazelearn.pipeline.planner import Pipeline
+from hazelearn.runtime.attempts import failure
 from hazelearn.runtime.ledger import Ledger, fingerprint
 from hazelearn.runtime.overlap import one_thread_each, overlapped
 from hazelearn.runtime.run import Run
@@ -80,14 +80,8 @@ def dehaze_files(
     def collect(target: Target, outcome: Outcome) -> None:
         try:
             outcomes.append(outcome())
-        except InputError as error:
-            run.fail(error)
-        except OSError as error:
-            run.fail(
-                f"cannot write {target.output}: {error.strerror}. Choose another name or place."
-            )
-        except MemoryError:
-            run.fail(f"{target.source} does not fit in memory. Shrink it, or free some.")
+        except Exception as error:
+            run.fail(failure(error, target.source))
 
     photos = [target for target in targets if not target.is_video]
     # A network takes one photo at a time, and so keeps all the cores.

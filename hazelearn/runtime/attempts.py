@@ -1,13 +1,40 @@
 """Working through a job's items over all ranks, where one bad file must not stop the rest."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from pathlib import Path
+from traceback import extract_tb
+from typing import Any, TypeVar
 
-from hazelearn.errors import InputError
+from hazelearn.errors import InputError, UsageError
 from hazelearn.runtime.overlap import overlapped
 from hazelearn.runtime.run import Run
 
 T = TypeVar("T")
+
+
+def failure(error: Exception, file: object) -> str:
+    """Word whatever went wrong with one file. A wrong request is raised, as it would fail all."""
+    if isinstance(error, UsageError):
+        raise error
+    if isinstance(error, InputError):
+        return str(error)
+    reason = " ".join(str(error).split()).rstrip(".")
+    if isinstance(error, MemoryError) or "allocate" in reason:  # as torch words it
+        return f"{file} does not fit in memory. Shrink it, or free some."
+    if isinstance(error, OSError):
+        return f"cannot process {file}: {reason}. Check the names, free space and permissions."
+    last = extract_tb(error.__traceback__)[-1]
+    return (
+        f"{file} failed unexpectedly ({type(error).__name__} in {Path(last.filename).name}, line "
+        f"{last.lineno}: {reason}). Convert it to another format, and please report this."
+    )
+
+
+def _file_of(item: Any) -> object:
+    """Find the file that an item is about: the item itself, or its first path at any depth."""
+    if isinstance(item, tuple):
+        return next((file for file in map(_file_of, item) if isinstance(file, Path)), item)
+    return item
 
 
 def attempt_each(
@@ -19,9 +46,9 @@ def attempt_each(
     for index, future in overlapped(lambda index: work(items[index]), mine, threads, run.device):
         try:
             future.result()
-        except InputError as error:
-            failed.append((index, str(error)))
-            run.fail(error)
+        except Exception as error:
+            failed.append((index, failure(error, _file_of(items[index]))))
+            run.fail(failed[-1][1])
         run.observer.advance()
     run.pool_failures()
     return dict(run.cluster.gather(failed))

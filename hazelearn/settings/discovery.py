@@ -48,7 +48,8 @@ def find_files(
             and Path(folder, child).resolve() not in skipped | ancestors  # links may loop
         ]
         files = (Path(folder, name) for name in names if not name.startswith("."))
-        found += [file for file in files if extension(file) in extensions]
+        # Reading a named pipe would wait for ever.
+        found += [file for file in files if extension(file) in extensions and not file.is_fifo()]
     return sorted(found)
 
 

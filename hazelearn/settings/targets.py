@@ -79,7 +79,7 @@ def _identity(path: Path) -> object:
     try:
         status = path.stat()
     except OSError:
-        return path.resolve()
+        return os.path.realpath(path)  # Path.resolve raises where links loop
     return status.st_dev, status.st_ino
 
 

@@ -1,3 +1,6 @@
+import os
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import tifffile
@@ -106,3 +109,28 @@ def test_a_network_is_given_the_picture_as_displayed(cli, tmp_path):
     assert "transmission" in cli("dehaze", tmp_path / "a.tif", *flags, "--maps", code=2)
     cli("dehaze", tmp_path / "a.tif", *flags)
     assert (tifffile.imread(tmp_path / "b.tif") == 2500).all()  # a half of 10,000, squared
+
+
+@pytest.mark.parametrize("error", [TypeError("no"), RuntimeError("can't allocate"), OSError(5, "")])
+@pytest.mark.parametrize(
+    "command", ["dehaze {} -o {} --method none", "synthesize images={} out={}"]
+)
+def test_no_kind_of_failure_ends_a_batch(command, error, cli, photos, tmp_path, monkeypatch):
+    def failing(file, *_):
+        if file.name == "p1.png":
+            raise error
+        return file.name
+
+    monkeypatch.setattr("hazelearn.runtime.ledger.file_hash", failing)
+    monkeypatch.setattr("hazelearn.runtime.ledger.reading", lambda *_: nullcontext())
+    printed = cli(*command.format(photos, tmp_path / "out").split(), code=1)
+    assert any(line.startswith("error:") and "p1.png" in line for line in printed.splitlines())
+    assert {file.name[:2] for file in (tmp_path / "out").rglob("*.png")} == {"p0", "p2"}
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_looping_links_and_pipes_do_not_stop_a_batch(cli, photos, tmp_path):
+    (photos / "loop.png").symlink_to(photos / "loop.png")
+    os.mkfifo(photos / "pipe.png")
+    printed = cli("dehaze", photos, "-o", tmp_path / "out", "--method", "none", code=1)
+    assert "loop.png" in printed and "3 of 4, 1 failed" in printed
