@@ -3,7 +3,7 @@ out: ???
 weather: null  # veil, fog, distance, dense, dust, night, mixed or a .yaml file; null is plain haze
 camera: false  # add a camera's vignetting, tone, blur, noise and JPEG
 depth: null  # a depth file or a folder; with no depth_model either, depth is guessed
-depth_model: null  # predicts what depth= lacks: a transformers model or its folder, or MODULE:NAME
+depth_model: null  # predicts what depth= lacks: learned, a transformers model or MODULE:NAME
 depth_preset: null  # nyu, kitti, cityscapes, middlebury or sceneflow
 depth_kind: null  # depth, disparity, inverse or relative
 depth_scale: null  # metres = value x scale for depth, and scale / value for disparity

@@ -1,5 +1,6 @@
-"""Monocular depth models: one from transformers, or the user's own MODULE:NAME."""
+"""Monocular depth models: the shipped network, one from transformers, or MODULE:NAME."""
 
+import hashlib
 import inspect
 import re
 from collections.abc import Callable
@@ -14,15 +15,17 @@ from torch import Tensor, nn
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import to_pixels
 from hazelearn.ops.resize import bounded_size, enlarge, shrink
+from hazelearn.settings.bundled import bundled
 from hazelearn.settings.imports import named_object, optional_module
 from hazelearn.storage.weights import file_hash
 
 _SIDE = 1024  # models work at about half this, so a larger map would hold no more detail
-_METRIC_FAMILIES = ("depth_pro", "glpn", "zoedepth")
+_METRIC_FAMILIES = ("depth_pro", "glpn", "tipsv2_dpt", "zoedepth")
+_FARTHEST_GROUND = 0.85  # in the shipped network's depth, where the sky is 1
 
 
 class DepthModel(NamedTuple):
-    """`kind` is a `depth_kind`. `files` are hashes of the model's files, where they are known."""
+    """`kind` is a `depth_kind`. `files` are hashes of whatever the model was made from."""
 
     name: str
     run: Callable[[Tensor], Any]
@@ -51,6 +54,31 @@ class DepthModel(NamedTuple):
         return enlarge(values, small.shape[-2:])[0, 0].numpy()
 
 
+def _weights_hash(network: nn.Module, *settings: str) -> str:
+    """Hash what was loaded, as a name may stand for other weights tomorrow."""
+    found = hashlib.sha256("\0".join(settings).encode())
+    for name, value in network.state_dict().items():
+        if isinstance(value, Tensor) and not (nn.parameter.is_lazy(value) or value.is_quantized):
+            found.update(name.encode())
+            found.update(value.cpu().contiguous().view(-1).view(torch.uint8).numpy().data)
+    return found.hexdigest()
+
+
+def _shipped_model(device: torch.device, kind: str | None) -> DepthModel:
+    from hazelearn.pipeline.api import estimate
+
+    if kind not in (None, "inverse"):
+        raise UsageError("depth_model=learned gives inverse depth. Leave depth_kind out.")
+
+    def run(photo: Tensor) -> Tensor:
+        # The network is taught 0.85 (1 - sqrt(inverse depth)) on the ground.
+        depth = estimate(photo.to(device), "learned").maps["depth"]
+        return (1 - depth / _FARTHEST_GROUND).clamp(min=0).square()
+
+    weights = bundled("models") / "estimator.safetensors"
+    return DepthModel("learned", run, "inverse", [file_hash(weights)])
+
+
 def _takes_nothing(function: Callable[..., Any]) -> bool:
     try:
         inspect.signature(function).bind()
@@ -59,7 +87,7 @@ def _takes_nothing(function: Callable[..., Any]) -> bool:
     return True
 
 
-def _own_model(name: str, device: torch.device) -> DepthModel:
+def _own_model(name: str, device: torch.device, kind: str | None) -> DepthModel:
     model = named_object(name)
     source = getattr(inspect.getmodule(model), "__file__", None)
     if inspect.isclass(model) or (inspect.isfunction(model) and _takes_nothing(model)):
@@ -72,15 +100,33 @@ def _own_model(name: str, device: torch.device) -> DepthModel:
             ) from error
     if not callable(model):
         raise UsageError(f"depth_model={name} cannot be called. Name a function or a module.")
-    if isinstance(model, nn.Module):
-        model.to(device).eval()
     files = [file_hash(Path(source))] if source and Path(source).is_file() else []
-    return DepthModel(name, lambda photo: model(photo.to(device)), "inverse", files)
+    if isinstance(model, nn.Module):
+        files.append(_weights_hash(model))
+        model.to(device).eval()
+    return DepthModel(name, lambda photo: model(photo.to(device)), kind or "inverse", files)
 
 
-def _transformers_model(name: str, device: torch.device) -> DepthModel:
+def _known_kind(name: str, config: Any) -> str:
+    family = config.model_type
+    if family == "depth_anything":
+        return "depth" if config.depth_estimation_type == "metric" else "inverse"
+    if family in _METRIC_FAMILIES:
+        return "depth"
+    # MiDaS gives inverse depth. The same heads on DINOv2 were trained for metres.
+    backbone = getattr(getattr(config, "backbone_config", None), "model_type", "")
+    if family == "dpt" and not backbone.startswith("dino"):
+        return "inverse"
+    raise UsageError(
+        f"depth_model={name} ({family}) does not say what it predicts. See its model card, and "
+        "give depth_kind=depth for metres, inverse if near is large, or relative if far is large. "
+        "Leave out depth=, or depth_kind describes its files."
+    )
+
+
+def _transformers_model(name: str, device: torch.device, kind: str | None) -> DepthModel:
     folder = Path(name).expanduser()
-    remedy = "Give a transformers depth model's name or folder, or MODULE:NAME."
+    remedy = "Give learned, a transformers depth model's name or folder, or MODULE:NAME."
     if not folder.is_dir() and (folder.exists() or not re.fullmatch(r"\w[\w.-]*(/[\w.-]+)?", name)):
         raise UsageError(f"depth_model={name} is neither a folder nor a model's name. {remedy}")
     library = optional_module("transformers", purpose=f"depth_model={name}", extra="depth")
@@ -106,13 +152,15 @@ def _transformers_model(name: str, device: torch.device) -> DepthModel:
         # Bicubic resizing rings below 0 beside the sky.
         return finish(network(**inputs.to(device)), **sizes)[0]["predicted_depth"].clamp(min=0)
 
-    config = network.config
-    metric = getattr(config, "depth_estimation_type", None) == "metric"
-    kind = "depth" if metric or config.model_type in _METRIC_FAMILIES else "inverse"
+    kind = kind or _known_kind(name, network.config)
     files = [file_hash(file) for file in sorted(folder.glob("*")) if file.is_file()]
-    return DepthModel(name, run, kind, files or [str(getattr(config, "_commit_hash", ""))])
+    settings = network.config.to_json_string(), processor.to_json_string()
+    return DepthModel(name, run, kind, files or [_weights_hash(network, *settings)])
 
 
-def load_model(name: str, device: torch.device) -> DepthModel:
-    own = re.fullmatch(r"[\w.]+:[\w.]+", name) and not Path(name).exists()
-    return _own_model(name, device) if own else _transformers_model(name, device)
+def load_model(name: str, device: torch.device, kind: str | None = None) -> DepthModel:
+    """Load what `depth_model=` names. `kind` replaces what is known of its output."""
+    if name == "learned" and not Path(name, "config.json").exists():
+        return _shipped_model(device, kind)
+    own = re.fullmatch(r".+:[\w.]+", name) and not Path(name).exists()
+    return _own_model(name, device, kind) if own else _transformers_model(name, device, kind)

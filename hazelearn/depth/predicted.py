@@ -1,15 +1,18 @@
 """Predicted maps on disk: float TIFFs whose description says what they hold and what made them."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import tifffile
+import torch
 
-from hazelearn.depth.models import DepthModel
+from hazelearn.depth.models import DepthModel, load_model
 from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import InputError
 from hazelearn.io.photo import read_rgb, reading
+from hazelearn.settings.constants import MAX_PIXELS
 from hazelearn.storage.atomic import atomic_path
 from hazelearn.storage.weights import file_hash
 
@@ -56,3 +59,21 @@ def predict_file(model: DepthModel, photo: Path, target: Path, max_pixels: int) 
             predictor=True,
         )
     return True
+
+
+def predict_maps(
+    name: str,
+    photos: Iterable[Path],
+    folder: Path,
+    *,
+    device: torch.device | str = "cpu",
+    kind: str | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> dict[Path, Path]:
+    """Return each photo's map by the model `name`, predicting those that `folder` lacks."""
+    model, maps = load_model(name, torch.device(device), kind), {}
+    for photo in photos:
+        with reading(photo, "photo"):
+            maps[photo] = folder / f"{photo.stem}-{file_hash(photo)[:12]}.tif"
+        predict_file(model, photo, maps[photo], max_pixels)
+    return maps

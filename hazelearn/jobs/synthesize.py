@@ -37,8 +37,7 @@ def _check_places(inputs: list[Path], out: Path, folders: tuple[str, ...]) -> No
 
 
 def _model(run: Run, name: str, units: DepthUnits, recipe: Recipe) -> DepthModel:
-    model = load_model(name, run.device)
-    model = model._replace(kind=units.kind or model.kind)
+    model = load_model(name, run.device, units.kind)
     if recipe.plain.visibility and model.kind != "depth" and units.scale is None:
         raise UsageError(
             f"visibility needs depth in metres, and depth_model={name} gives relative depth. Use "

@@ -1,4 +1,6 @@
 import sys
+from argparse import Namespace
+from contextlib import nullcontext
 from types import ModuleType
 
 import numpy as np
@@ -6,7 +8,12 @@ import pytest
 import tifffile
 import torch
 
+from hazelearn import estimate
+from hazelearn.depth import models
+from hazelearn.depth.maps import load_depth
 from hazelearn.depth.models import load_model
+from hazelearn.depth.predicted import predict_maps
+from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import UsageError
 from tests.scenes import clear_photo, contents, load, rows, save, tensor
 
@@ -58,6 +65,33 @@ def test_predicted_maps_are_saved_and_reused(own, cli, photos, tmp_path):
     assert len(own.calls) == 5
 
 
+def test_maps_for_a_list_of_photos_are_kept_until_the_weights_change(own, photos, tmp_path):
+    own.network = own.Network()
+    own.network.register_buffer("gain", torch.tensor(1.0))
+    files = [photos / "p0.png", save(photos / "more/p0.png", load(photos / "p1.png"))]
+    for gain, calls in ((1, 2), (1, 2), (2, 4)):
+        own.network.gain.fill_(gain)
+        maps = predict_maps("own_depth:network", files, tmp_path / "maps")
+        assert (len(set(maps.values())), len(own.calls)) == (2, calls)
+    depth = load_depth(maps[files[0]], torch.zeros(1, 3, 48, 64), DepthUnits())
+    assert (depth.metric, depth.values[0, 0, [0, -1], 0].tolist()) == (False, [0, 1])
+
+
+def test_the_shipped_network_is_a_model_known_by_its_weights(cli, tmp_path, monkeypatch):
+    photo, out = save(tmp_path / "a.png", clear_photo()), tmp_path / "set"
+    command = "synthesize", f"images={photo}", f"out={out}", "depth_model=learned", "beta=1"
+    cli(*command)
+    inverse = tifffile.imread(out / "depth/a.tif")
+    taught = estimate(tensor(load(photo))).maps["depth"][0, 0].numpy().clip(max=0.85)
+    assert np.abs(0.85 * (1 - np.sqrt(inverse)) - taught).max() < 0.01
+    assert inverse[:8, -16:].mean() < inverse[-8:].mean()  # the sky, and the foreground
+    assert "Reused 1" in cli(*command)
+    (tmp_path / "estimator.safetensors").write_bytes(b"retrained")
+    monkeypatch.setattr(models, "bundled", lambda _: tmp_path)
+    assert "Reused" not in cli(*command)
+    assert "Leave depth_kind out" in cli(*command, "depth_kind=depth", code=2)
+
+
 def test_a_model_covers_the_photos_that_lack_depth(own, cli, photos, tmp_path):
     save(tmp_path / "maps/p1.png", np.full((48, 64), 2000, np.uint16))
     command = "synthesize", f"images={photos}", f"depth={tmp_path / 'maps'}", "depth_preset=nyu"
@@ -89,7 +123,20 @@ def test_unusable_models_are_explained(own, tmp_path, monkeypatch):
             load_model(name, CPU)
 
 
-def test_a_transformers_model_loads_and_runs(tmp_path):
+@pytest.mark.parametrize(
+    ("family", "backbone", "kind"),
+    [
+        *(("tipsv2_dpt", "", "depth"), ("zoedepth", "beit", "depth"), ("dpt", "bit", "inverse")),
+        *(("dpt", "dinov2", None), ("chmv2", "", None), ("prompt_depth_anything", "", None)),
+    ],
+)
+def test_a_models_kind_is_known_or_asked_for(family, backbone, kind):
+    config = Namespace(model_type=family, backbone_config=Namespace(model_type=backbone))
+    with nullcontext() if kind else pytest.raises(UsageError, match="give depth_kind="):
+        assert models._known_kind("some/model", config) == kind
+
+
+def test_a_transformers_model_loads_and_runs(tmp_path, monkeypatch):
     library = pytest.importorskip("transformers")
     backbone = library.Dinov2Config(
         **{"hidden_size": 8, "num_hidden_layers": 2, "num_attention_heads": 1, "image_size": 28},
@@ -113,6 +160,18 @@ def test_a_transformers_model_loads_and_runs(tmp_path):
     assert model.kind == "inverse"
     assert np.abs(model.predict(photo) - expected).max() < 1e-3 * expected.max()
     assert model.predict(tensor(clear_photo(50, 30))).shape == (30, 50)
+
+    def as_if_from_the_hub(auto):
+        real = auto.from_pretrained
+        monkeypatch.setattr(auto, "from_pretrained", lambda _, **keys: real(tmp_path, **keys))
+
+    as_if_from_the_hub(library.AutoModelForDepthEstimation)
+    as_if_from_the_hub(library.AutoImageProcessor)
+    before = load_model("some/model", CPU).files
+    assert load_model("some/model", CPU).files == before
+    network.head.conv3.weight.data *= 2
+    network.save_pretrained(tmp_path)
+    assert load_model("some/model", CPU).files != before
 
     network.config.depth_estimation_type = "metric"
     network.save_pretrained(tmp_path)
