@@ -11,9 +11,10 @@ from hazelearn.errors import UsageError, unknown
 from hazelearn.settings import constants, values
 from hazelearn.settings.entries import all_methods
 from hazelearn.settings.methods import method_settings
+from hazelearn.settings.patterns import expanded
 from hazelearn.settings.rules import checked
 from hazelearn.settings.rules.files import PHOTO_FORMATS
-from hazelearn.settings.targets import names_a_file, plan_targets
+from hazelearn.settings.targets import INPUTS, names_a_file, plan_targets
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,7 +37,13 @@ def _dehaze_parser() -> _Parser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("inputs", nargs="+", metavar="INPUT", type=values.path, help="photos, videos or folders")
+    add(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        type=values.path,
+        help="photos, videos, folders or *.jpg",
+    )
     add("-o", "--out", required=True, type=values.path, help="a file for one input, else a folder")
     add(
         "--method",
@@ -135,8 +142,9 @@ def dehaze(arguments: list[str]) -> int:
     chosen = stated | checked({key: value for key, value in stated.items() if value is not None})
     method, options = _method(given, options)
     wanted = checked({"format": given.format})["format"]
-    targets = plan_targets(given.inputs, given.out, wanted=wanted, maps=given.maps)
-    if given.steady and [targets[0].source] == given.inputs and not targets[0].is_video:
+    inputs = expanded(given.inputs, INPUTS, given.out)
+    targets = plan_targets(inputs, given.out, wanted=wanted, maps=given.maps)
+    if given.steady and [targets[0].source] == inputs and not targets[0].is_video:
         raise UsageError("--steady needs a folder or several photos. Give them, or leave it out.")
 
     with _uncollected():
@@ -147,7 +155,7 @@ def dehaze(arguments: list[str]) -> int:
         dehaze_files(
             run,
             targets,
-            folder=None if names_a_file(given.inputs, given.out) else given.out,
+            folder=None if names_a_file(inputs, given.out) else given.out,
             method=method,
             options=options,
             maps=given.maps,

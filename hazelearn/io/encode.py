@@ -19,7 +19,7 @@ from hazelearn.io.tiff_writer import encode_tiff, too_large
 from hazelearn.settings.constants import JPEG_QUALITY
 from hazelearn.storage.atomic import write_atomic
 
-_ALIASES = {"jpg": "jpeg", "tif": "tiff", "heic": "heif"}
+_ALIASES = {"jpg": "jpeg", "tif": "tiff", "heic": "heif", "hif": "heif"}
 _LONGEST_SIDE = {"jpeg": 65500, "webp": 16383}
 
 

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from hazelearn.jobs.file_worker import FileWorker, Outcome
+from hazelearn.jobs.resuming import claim, has_former_names, ledger_of
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.runtime.attempts import failure
-from hazelearn.runtime.ledger import Ledger, fingerprint
 from hazelearn.runtime.overlap import one_thread_each, overlapped
 from hazelearn.runtime.run import Run
-from hazelearn.settings.constants import FINISHING, JPEG_QUALITY
-from hazelearn.settings.methods import weight_files
-from hazelearn.settings.targets import Target
+from hazelearn.settings.constants import JPEG_QUALITY
+from hazelearn.settings.targets import Target, refusing_overlaps
 
 
 def _pipeline(method: str, strength: float, options: Mapping[str, Any]) -> Any:
@@ -23,14 +22,6 @@ def _pipeline(method: str, strength: float, options: Mapping[str, Any]) -> Any:
     from hazelearn.pipeline.network import NetworkMethod
 
     return NetworkMethod(options, strength=strength)
-
-
-def _recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out the options that are off, so that folders from before they existed still match."""
-    off = (None,) if settings.get("estimator") == "learned" else (None, 0)
-    return {
-        key: value for key, value in settings.items() if not (key in FINISHING and value in off)
-    }
 
 
 def _outcomes(
@@ -66,15 +57,19 @@ def dehaze_files(
     For the method "network", the options are what `network_settings` returns.
     """
     pipeline = _pipeline(method, strength, options).to(run.device)
-    ledger = None
+    ledger, former = None, False
     if folder is not None:
-        settings = {"method": method, "strength": strength, "quality": quality or JPEG_QUALITY}
-        settings |= {"maps": maps, **({"steady": True} if steady else {})}
-        weights = fingerprint(weight_files(pipeline.settings))
-        settings |= {**_recorded(pipeline.settings), "weights": weights}
-        ledger = Ledger(folder, "dehaze", settings)
-        ledger.claim(overwrite=overwrite)
-    work = FileWorker(run, pipeline, ledger, maps, overwrite, quality, max_pixels)
+        flags = {"method": method, "strength": strength, "quality": quality or JPEG_QUALITY}
+        flags |= {"maps": maps, **({"steady": True} if steady else {})}
+        ledger = ledger_of(folder, flags, pipeline.settings)
+        if former := has_former_names(ledger, targets):
+            renamed = [Target(each.source, each.former_output or each.output) for each in targets]
+            targets = refusing_overlaps(renamed, maps=maps)
+            run.observer.say(
+                f"{folder} keeps the file names that an earlier release began it with."
+            )
+        claim(ledger, pipeline.settings, overwrite=overwrite)
+    work = FileWorker(run, pipeline, ledger, maps, overwrite, quality, max_pixels, former)
     outcomes = []
 
     def collect(target: Target, outcome: Outcome) -> None:

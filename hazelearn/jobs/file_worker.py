@@ -12,6 +12,7 @@ from typing import Any
 from hazelearn.errors import InputError
 from hazelearn.io.photo import open_header
 from hazelearn.jobs.photos import OpenPhoto, Planner, dehaze_photo
+from hazelearn.jobs.resuming import NAMES
 from hazelearn.runtime.ledger import Ledger, digest, fingerprint
 from hazelearn.runtime.overlap import PixelBudget
 from hazelearn.runtime.run import Run
@@ -39,6 +40,7 @@ class FileWorker:
     overwrite: bool
     quality: int | None
     max_pixels: int
+    former_names: bool = False
     budget: PixelBudget = field(default_factory=PixelBudget)
 
     def _name(self, file: Path) -> str:
@@ -48,7 +50,9 @@ class FileWorker:
         # Written before the files: one that exists can then always be recognised as ours.
         if self.ledger:
             files = {self._name(file): value for file, value in hashes.items()}
-            self.ledger.put(self._name(target.output), {"sources": sources, "files": files})
+            version = {} if self.former_names else {"names": NAMES}
+            record = {"sources": sources, "files": files, **version}
+            self.ledger.put(self._name(target.output), record)
 
     def _is_done(self, target: Target, sources: list[str]) -> bool:
         return bool(self.ledger and self.ledger.holds(self._name(target.output), sources))

@@ -9,7 +9,7 @@ from pathlib import Path
 from hazelearn.errors import UsageError, some_of
 from hazelearn.settings.rules.files import PHOTO_FORMATS, VIDEO_FORMATS
 
-READABLE = (*PHOTO_FORMATS, "jpe", "jfif", "mpo", "hif", "gif", "ppm", "pgm")
+READABLE = (*PHOTO_FORMATS, "jpe", "jfif", "mpo", "gif", "ppm", "pgm")
 RAW_FORMATS = (
     *("3fr", "arw", "cr2", "cr3", "crw", "dcr", "dng", "erf", "fff", "gpr", "iiq", "k25", "kdc"),
     *("mef", "mos", "mrw", "nef", "nrw", "orf", "ori", "pef", "raf", "raw", "rw2", "rwl", "sr2"),
@@ -23,6 +23,10 @@ _SYSTEM_FOLDERS = ("__macosx", "@eadir", "$recycle.bin")
 
 def extension(path: Path) -> str:
     return path.suffix.lower()[1:]
+
+
+def is_litter(name: str) -> bool:
+    return name.startswith(".") or name.lower() in _SYSTEM_FOLDERS
 
 
 def _refuse(error: OSError) -> None:
@@ -44,7 +48,7 @@ def find_files(
         children[:] = [
             child
             for child in children
-            if not (child.startswith(".") or child.lower() in _SYSTEM_FOLDERS)
+            if not is_litter(child)
             and Path(folder, child).resolve() not in skipped | ancestors  # links may loop
         ]
         files = (Path(folder, name) for name in names if not name.startswith("."))

@@ -1,6 +1,7 @@
 """Which output each input of `hazelearn dehaze` gets."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from hazelearn.settings.discovery import (
 from hazelearn.settings.rules.files import PHOTO_FORMATS, VIDEO_FORMATS
 
 MAPS = ("rough", "transmission", "selection", "airlight_pixels", "depth")
-_INPUTS = (*READABLE, *RAW_FORMATS, *READABLE_VIDEO)
+INPUTS = (*READABLE, *RAW_FORMATS, *READABLE_VIDEO)
 # What is written for the formats that are only read.
 _STAND_INS = {
     **dict.fromkeys(("jpe", "jfif", "mpo"), ".jpg"),
@@ -30,6 +31,7 @@ _STAND_INS = {
 class Target(NamedTuple):
     source: Path
     output: Path
+    former_output: Path | None = None  # its name in a folder that was begun under version 1
 
     @property
     def is_video(self) -> bool:
@@ -56,22 +58,67 @@ def _suffix(source: Path, wanted: str | None) -> str:
     return _STAND_INS.get(own, ".png")
 
 
-def _mirrored(inputs: Sequence[Path], out: Path, wanted: str | None) -> list[Target]:
-    found: dict[str, tuple[Path, Path]] = {}
+class _Found(NamedTuple):
+    file: Path
+    home: Path  # the input folder that it is in, or else its own folder
+    name: Path  # below that
+
+    def names(self, suffix: str, folder: str = "") -> tuple[str, str]:
+        """Return the result's name, and one for a clash, which keeps the old extension too."""
+        name = folder / self.name
+        return str(name.with_suffix(suffix)), f"{name}{'' if name.suffix == suffix else suffix}"
+
+
+def _found(inputs: Sequence[Path], out: Path) -> list[_Found]:
+    found: dict[Path, _Found] = {}
     for root in inputs:
-        files = find_files(root, _INPUTS, skip=[out])
+        files = find_files(root, INPUTS, skip=[out])
         if not files:
             raise UsageError(f"{root} holds no photos or videos. Check the path.")
         for file in files:
-            found.setdefault(os.path.abspath(file), (file, relative_name(file, root)))
-    plain, typed, located = [], [], []
-    for place, (file, name) in found.items():
-        suffix = _suffix(file, wanted)
-        plain.append(str(name.with_suffix(suffix)))
-        typed.append(str(name) if name.suffix == suffix else f"{name}{suffix}")
-        located.append(str(Path(Path(place).parents[len(name.parts) - 1].name, plain[-1])))
-    names = distinct(plain, typed, located)
-    return [Target(file, out / name) for (file, _), name in zip(found.values(), names, strict=True)]
+            place, name = Path(os.path.abspath(file)), relative_name(file, root)
+            found.setdefault(place, _Found(file, place.parents[len(name.parts) - 1], name))
+    return list(found.values())
+
+
+def _labels(homes: list[Path]) -> dict[Path, str]:
+    """Name each folder by as much of the end of its path as tells it from the others."""
+    parts = [(re.sub(r"\W", "", home.anchor), *home.parts[1:]) for home in homes]
+    ends = [
+        [os.path.join(*each[-n:]) for each in parts] for n in range(1, 1 + max(map(len, parts)))
+    ]
+    return dict(zip(homes, distinct(*ends), strict=True))
+
+
+def _names(found: list[_Found], inputs: Sequence[Path], wanted: str | None) -> list[str]:
+    """Keep each folder's results together: all in a folder of their own, or all at the top."""
+    labels = _labels(list(dict.fromkeys(each.home for each in found)))
+    folders = labels.keys() & {Path(os.path.abspath(root)) for root in inputs}
+    for apart in (folders if len(folders) > 1 else (), labels):
+        names = [
+            each.names(_suffix(each.file, wanted), labels[each.home] if each.home in apart else "")
+            for each in found
+        ]
+        taken = {(name[1].casefold(), each.home) for name, each in zip(names, found, strict=True)}
+        if len(dict(taken)) == len(taken):  # no name is wanted by two folders
+            break
+    return distinct(*zip(*names, strict=True))
+
+
+def _former_names(found: list[_Found], wanted: str | None) -> list[str]:
+    """Version 1 moved only the names that clashed into a folder, and wrote HIF as PNG."""
+    names = []
+    for each in found:
+        as_png = extension(each.file) == "hif" and wanted not in PHOTO_FORMATS
+        suffix = ".png" if as_png else _suffix(each.file, wanted)
+        names.append((*each.names(suffix), each.names(suffix, each.home.name)[0]))
+    return distinct(*zip(*names, strict=True))
+
+
+def _mirrored(inputs: Sequence[Path], out: Path, wanted: str | None) -> list[Target]:
+    found = _found(inputs, out)
+    named = zip(found, _names(found, inputs, wanted), _former_names(found, wanted), strict=True)
+    return [Target(each.file, out / name, out / former) for each, name, former in named]
 
 
 def _identity(path: Path) -> object:
@@ -97,12 +144,16 @@ def plan_targets(
         if (
             len(inputs) == 1
             and inputs[0].is_file()
-            and extension(out) in _INPUTS
+            and extension(out) in INPUTS
             and not out.is_dir()
         ):
             choices = VIDEO_FORMATS if extension(inputs[0]) in READABLE_VIDEO else PHOTO_FORMATS
             raise UsageError(f"cannot write {out}. Use one of: {', '.join(choices)}.")
         targets = _mirrored(inputs, out, wanted)
+    return refusing_overlaps(targets, maps=maps)
+
+
+def refusing_overlaps(targets: list[Target], *, maps: bool) -> list[Target]:
     sources, outputs = {_identity(target.source) for target in targets}, set()
     for file in (file for target in targets for file in target.files(maps=maps)):
         if _identity(file) in sources:

@@ -1,11 +1,14 @@
 import os
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 
 from hazelearn import dehaze, estimate
+from hazelearn.settings.patterns import expanded
+from hazelearn.settings.targets import INPUTS, plan_targets
 from tests.scenes import contents, hazy_photo, load, save
 
 
@@ -25,7 +28,49 @@ def test_names_never_collide(cli, tmp_path):
     for name in ("x/a.jpg", "x/a.png", "x/A.bmp", "y/a.png"):
         save(tmp_path / name, hazy_photo())
     cli("dehaze", tmp_path / "x", tmp_path / "y", "-o", tmp_path / "out", "--format", "png")
-    assert set(contents(tmp_path / "out")) == {"a.jpg.png", "A.bmp.png", "x/a.png", "y/a.png"}
+    assert set(contents(tmp_path / "out")) == {"x/a.jpg.png", "x/A.bmp.png", "x/a.png", "y/a.png"}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "outputs"),
+    [
+        ("a b", "a/1.png a/2.png b/1.png b/3.png"),
+        ("a c/4.HIF d/a/../../a", "1.png 2.png 4.HIF"),
+        ("a c", "a/1.png a/2.png c/4.HIF"),
+        ("a c b/3.png", "a/1.png a/2.png c/4.HIF 3.png"),
+        ("d/a e/A", "d/a/5.png e/A/5.png"),
+        ("a b/1.png", "a/1.png a/2.png b/1.png"),
+        ("a/2.png b/3.png", "2.png 3.png"),
+        ("[ab]/*.png", "a/1.png a/2.png b/1.png b/3.png"),
+        ("a/*", "1.png 2.png"),
+        ("**/[25].png", "a-/2.png d/a/5.png e/A/5.png"),
+        ("x[1]/*.png", "6[0].png"),
+        ("x[1]/6[0].png", "6[0].png"),
+    ],
+)
+def test_what_inputs_mean_and_where_their_results_go(inputs, outputs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = "a/1.png a/2.png a/2.xmp b/1.png b/3.png c/4.HIF d/a/5.png e/A/5.png x[1]/6[0].png"
+    for file in map(Path, [*files.split(), "out/2.png", "__MACOSX/2.png"]):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.touch()
+    paths = expanded(list(map(Path, inputs.split())), INPUTS, Path("out"))
+    targets = plan_targets(paths, Path("out"), wanted=None, maps=False)
+    expected = outputs.replace("a-", f"{tmp_path.name}/a").split()  # it is one of three called a
+    assert [target.output for target in targets] == [Path("out", name) for name in expected]
+
+
+def test_a_pattern_reaches_the_command(cli, photos, tmp_path):
+    flags = "-o", tmp_path / "out", "--method", "none"
+    assert "2 of 2" in cli("dehaze", photos / "p[01].*", *flags)
+    assert "matches no photos" in cli("dehaze", photos / "*.jpg", *flags, code=2)
+
+
+@pytest.mark.parametrize("live", ["0", "/dev/video99", "rtsp://me:secret@127.0.0.1:1/a?b=1"])
+def test_a_camera_or_a_stream_is_pointed_to_the_recipe(live, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = cli("dehaze", live, "-o", "live.mp4", code=2)
+    assert '"Cameras and streams" in docs/video.md' in printed and "secret" not in printed
 
 
 def test_an_input_is_never_overwritten(cli, photos, tmp_path):

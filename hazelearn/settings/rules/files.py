@@ -4,7 +4,7 @@ from typing import Any
 
 from hazelearn.settings import values as v
 
-PHOTO_FORMATS = ("jpg", "jpeg", "png", "tif", "tiff", "webp", "bmp", "avif", "heic", "heif")
+PHOTO_FORMATS = ("jpg", "jpeg", "png", "tif", "tiff", "webp", "bmp", "avif", "heic", "heif", "hif")
 VIDEO_FORMATS = ("mp4", "mov", "mkv", "m4v", "avi", "webm", "ts", "mts", "m2ts")
 
 
