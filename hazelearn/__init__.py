@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from hazelearn import metrics, ops
     from hazelearn.datasets.pairs import PairedImages
     from hazelearn.depth.marker import Depth
-    from hazelearn.methods.stages import Estimate
     from hazelearn.pipeline.api import Dehazer, dehaze, estimate
+    from hazelearn.pipeline.estimates import Estimate
     from hazelearn.simulation.transform import AddHaze
     from hazelearn.steadying.frames import dehaze_frames
 
@@ -30,7 +30,7 @@ _HOMES = {
     "AddHaze": "simulation.transform",
     "Dehazer": "pipeline.api",
     "Depth": "depth.marker",
-    "Estimate": "methods.stages",
+    "Estimate": "pipeline.estimates",
     "PairedImages": "datasets.pairs",
     "dehaze": "pipeline.api",
     "dehaze_frames": "steadying.frames",

@@ -2,25 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from hazelearn.app.previews import PREVIEW_SIDE, reduced
 from hazelearn.errors import InputError
 from hazelearn.io.color.spaces import encoding_of
 from hazelearn.io.pixels import to_pixels
 from hazelearn.jobs.photos import OpenPhoto, dehaze_photo
-from hazelearn.pipeline.arrays import (
-    Planned,
-    estimate_array,
-    render_array,
-    with_array_noise,
-    working_photo,
-)
+from hazelearn.pipeline.arrays import ArrayPicture
+from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import FINISHING, MAX_PIXELS, METHOD, STRENGTH
 from hazelearn.settings.methods import method_defaults
@@ -40,9 +34,8 @@ def usual_finish(method: str) -> dict[str, float]:
     return {key: float(predicts if value is None else value) for key, value in usual.items()}
 
 
-@torch.no_grad()
 def _predicts_finish(pipeline: Pipeline) -> bool:
-    return pipeline.find(torch.ones(1, 3, *pipeline.working_size((64, 64)))).finish is not None
+    return Dehazing(pipeline, ArrayPicture(np.ones((8, 8), np.uint8))).found().finish is not None
 
 
 @dataclass(frozen=True)
@@ -95,22 +88,19 @@ class _Finding:
     """A method's estimate, which the sliders do not change."""
 
     def __init__(self, opened: OpenPhoto, method: str, airlight: Any) -> None:
-        self.opened, self.pipeline = opened, Pipeline(method, airlight=airlight).frozen()
-        self.box, self.small = working_photo(self.pipeline, opened.pixels)
-        self.plan = self.pipeline.find(self.small)
+        self.opened = opened
+        self.dehazing = Dehazing(Pipeline(method, airlight=airlight), ArrayPicture(opened.pixels))
 
     def result(self, pipeline: Pipeline) -> np.ndarray:
         # Rendered at full size and then reduced, since denoising depends on the scale.
-        plan = pipeline.settle(self.small, self.plan)
-        planned = Planned(
-            self.box, with_array_noise(self.opened.pixels, self.box, self.small, plan)
-        )
-        return reduced(self.opened.displayed(render_array(pipeline, self.opened.pixels, planned)))
+        first = self.dehazing
+        planner = partial(pipeline.settle, found=first.found())
+        again = Dehazing(pipeline, first.picture, planner, photo=first.photo())
+        return reduced(self.opened.displayed(again.result()))
 
     @cached_property
     def maps(self) -> dict[str, np.ndarray]:
-        planned = Planned(self.box, self.plan)
-        found = estimate_array(self.pipeline, self.opened.pixels, planned, PREVIEW_SIDE)
+        found = self.dehazing.estimate(PREVIEW_SIDE)
         maps = {"transmission": found.transmission, "depth": found.maps["depth"]}
         return {name: self.opened.displayed(to_pixels(map_)) for name, map_ in maps.items()}
 
@@ -129,7 +119,6 @@ class HazyPhoto:
         self.icc = opened.photo.icc if _shown_as_stored(opened) else None
         self._finding = lru_cache(4)(lambda method, airlight: _Finding(opened, method, airlight))
 
-    @torch.no_grad()
     def preview(self, choices: Choices, view: str = VIEWS[0]) -> tuple[np.ndarray, str]:
         """Return one of `VIEWS`, reduced, and the airlight in use as R,G,B."""
         pipeline = choices.pipeline()
@@ -138,7 +127,7 @@ class HazyPhoto:
             picture = self.before if pipeline.idle else finding.result(pipeline)
         else:
             picture = reduced(finding.maps[view])
-        return picture, _levels(255 * finding.plan.airlight.flatten().numpy())
+        return picture, _levels(255 * finding.dehazing.found().airlight.flatten().numpy())
 
     def color_at(self, across: float, down: float) -> str:
         """Return as R,G,B the mean colour around a place, given in shares of the sides."""
@@ -152,8 +141,7 @@ class HazyPhoto:
     def write(self, choices: Choices, out: Path, say: Callable[[str], None]) -> Path:
         """Write into a folder the very file that the command would."""
         (target,) = plan_targets([self.source], out, wanted=choices.format or None, maps=False)
-        pipeline = choices.pipeline().frozen()  # as the command's, so that the files are equal
-        files = dehaze_photo(pipeline, target, max_pixels=self.max_pixels, say=say)
+        files = dehaze_photo(choices.pipeline(), target, max_pixels=self.max_pixels, say=say)
         write_atomic(target.output, files[target.output])
         return target.output
 

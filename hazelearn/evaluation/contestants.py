@@ -14,7 +14,8 @@ from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.pairs import read_partner
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import to_pixels, to_tensor
-from hazelearn.pipeline.arrays import Planned, plan_array, render_array
+from hazelearn.pipeline.arrays import ArrayPicture
+from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.network import NetworkMethod
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.discovery import find_photos, relative_name
@@ -23,12 +24,12 @@ from hazelearn.settings.discovery import find_photos, relative_name
 class Attempt(NamedTuple):
     pixels: np.ndarray
     seconds: float | None = None
-    planned: Planned | None = None
+    planned: Dehazing | None = None
 
 
 class BuiltIn:
     def __init__(self, settings: Mapping[str, Any], device: torch.device) -> None:
-        self.pipeline, self.device = Pipeline(**settings).frozen().to(device), device
+        self.pipeline, self.device = Pipeline(**settings).to(device), device
         # A thread's own clock is not inflated by the images that are scored beside it.
         self.clock = time.thread_time if device.type == "cpu" else time.perf_counter
         self.warm: set[tuple[Any, ...]] = set()
@@ -36,8 +37,8 @@ class BuiltIn:
     def __call__(self, pair: Pair, hazy: np.ndarray) -> Attempt:
         for _ in range(1 if (hazy.dtype, hazy.shape[2:]) in self.warm else 2):
             start = self.clock()
-            planned = plan_array(self.pipeline, hazy, self.device)
-            result = hazy if self.pipeline.idle else render_array(self.pipeline, hazy, planned)
+            planned = Dehazing(self.pipeline, ArrayPicture(hazy), device=self.device)
+            result = planned.result()
         self.warm.add((hazy.dtype, hazy.shape[2:]))
         return Attempt(result, self.clock() - start, planned)
 

@@ -28,7 +28,6 @@ from hazelearn.io.pixels import split_alpha, to_pixels
 from hazelearn.kernels.full_size import shrink_pixels
 from hazelearn.metrics.real_photos import LIMITS
 from hazelearn.ops.resize import bounded_size
-from hazelearn.pipeline.arrays import estimate_array
 from hazelearn.runtime.overlap import overlapped
 from hazelearn.runtime.run import Run
 
@@ -57,7 +56,7 @@ def _maps(method: Contestant, hazy: np.ndarray, attempt: Attempt, share: float) 
     """Draw those maps that show something. An all-white one says only that nothing was done."""
     if not (isinstance(method, BuiltIn) and attempt.planned):
         return {}
-    found = estimate_array(method.pipeline, hazy, attempt.planned, _MAP_SIDE)
+    found = attempt.planned.estimate(_MAP_SIDE)
     maps = {"transmission": found.transmission, "selection": found.maps.get("selection")}
     drawn = {name: to_pixels(image) for name, image in maps.items() if image is not None}
     return {name: _thumbnail(pixels, share) for name, pixels in drawn.items() if pixels.min() < 255}

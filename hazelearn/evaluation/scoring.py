@@ -26,7 +26,6 @@ from hazelearn.io.pixels import Photo, to_tensor
 from hazelearn.metrics.fidelity import masked_ssim
 from hazelearn.metrics.real_photos import Examiner
 from hazelearn.ops.dark import dark_channel
-from hazelearn.pipeline.arrays import estimate_array
 from hazelearn.runtime.ledger import fingerprint
 from hazelearn.settings.discovery import distinct
 
@@ -98,7 +97,7 @@ class _Case:
         if self.examiner:
             row.update(self.examiner(result))
         if self.true_t is not None and isinstance(method, BuiltIn) and attempt.planned:
-            found = estimate_array(method.pipeline, self.hazy, attempt.planned).transmission.cpu()
+            found = attempt.planned.estimate().transmission.cpu()
             row["transmission_error"] = (found - to_tensor(self.true_t)[:, :1]).abs().mean()
         return row | {key: self._added(metric, result) for key, metric in self.wanted.added.items()}
 

@@ -18,7 +18,7 @@ from hazelearn.settings.targets import Target, refusing_overlaps
 
 def _pipeline(method: str, strength: float, options: Mapping[str, Any]) -> Any:
     if method != "network":
-        return Pipeline(method, strength=strength, **options).frozen()
+        return Pipeline(method, strength=strength, **options)
     from hazelearn.pipeline.network import NetworkMethod
 
     return NetworkMethod(options, strength=strength)

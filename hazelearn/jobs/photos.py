@@ -14,7 +14,8 @@ from hazelearn.io.encode import encode_photo, format_of
 from hazelearn.io.metadata.xmp import wraps_around
 from hazelearn.io.photo import read_stored
 from hazelearn.io.pixels import Photo, to_pixels
-from hazelearn.pipeline.arrays import Planned, estimate_array, plan_array, render_array
+from hazelearn.pipeline.arrays import ArrayPicture
+from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.panorama import unwrapped, wrapped
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import MAX_PIXELS
@@ -23,7 +24,7 @@ from hazelearn.settings.targets import MAPS, Target
 if TYPE_CHECKING:
     from hazelearn.pipeline.network import NetworkMethod
 
-Planner = Callable[[np.ndarray], Planned]
+Planner = Callable[[np.ndarray], Dehazing]
 
 _LARGEST_MAP_SIDE = 3000
 
@@ -44,11 +45,11 @@ class OpenPhoto:
         """Return the result in the file's own curve, scale and type, with its metadata."""
         return self._view.changed_to(self.displayed(clear))
 
-    def maps(self, pipeline: Pipeline, planned: Planned) -> dict[str, np.ndarray]:
+    def maps(self, dehazing: Dehazing) -> dict[str, np.ndarray]:
         side = _LARGEST_MAP_SIDE
         if self._wraps:  # the overlap does not count towards the size
             side = round(side * (self.pixels.shape[1] / self.photo.pixels.shape[1]) ** 0.5)
-        found = estimate_array(pipeline, self.pixels, planned, side)
+        found = dehazing.estimate(side)
         values = {**found.maps, "transmission": found.transmission}
         types = {name: np.uint8 if name in MAPS[2:4] else np.uint16 for name in MAPS}
         return {name: self.displayed(to_pixels(values[name], types[name])[..., 0]) for name in MAPS}
@@ -65,20 +66,24 @@ def dehaze_photo(
     planner: Planner | None = None,
     say: Callable[[str], None] = lambda _: None,
 ) -> dict[Path, bytes]:
-    """Return the content of each file to write. A `planner` stands in for `plan_array`."""
+    """Return the content of each file to write. A timelapse has a `planner`."""
     opened, files = OpenPhoto(target.source, max_pixels), {}
     photo = opened.photo
     if photo.carried.white not in (None, full_scale(photo.pixels)) and not pipeline.idle:
         say(f"{target.source}: {photo.carried.white:g} is taken as white.")
     if isinstance(pipeline, Pipeline) and (maps or not pipeline.idle):
-        planned = planner(opened.pixels) if planner else plan_array(pipeline, opened.pixels, device)
-        for name, pixels in opened.maps(pipeline, planned).items() if maps else ():
+        if planner:
+            dehazing = planner(opened.pixels)
+        else:
+            dehazing = Dehazing(pipeline, ArrayPicture(opened.pixels), device=device)
+        for name, pixels in opened.maps(dehazing).items() if maps else ():
             files[target.map_file(name)] = encode_photo(Photo(pixels), target.map_file(name))
     if pipeline.idle:
         if format_of(target.output) == photo.carried.format:
             return {**files, target.output: target.source.read_bytes()}  # no second lossy encoding
     elif isinstance(pipeline, Pipeline):
-        photo = opened.finished(render_array(pipeline, opened.pixels, planned))
+        photo = opened.finished(dehazing.result())
+        del dehazing
     else:
         try:
             photo = opened.finished(pipeline.dehaze_array(opened.pixels, device))

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from hazelearn.pipeline.arrays import Planned, with_array_noise, working_photo
+from hazelearn.pipeline.arrays import ArrayPicture
+from hazelearn.pipeline.driver import Dehazing
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import MEMORY_FRAMES
 from hazelearn.settings.targets import Target
@@ -40,22 +42,25 @@ def sequences(photos: Sequence[Target]) -> list[list[Target]]:
     return list(found.values())
 
 
-def steady_planner(pipeline: Pipeline, device: torch.device) -> Callable[[np.ndarray], Planned]:
-    """Return a stand-in for `plan_array`, to be given one sequence's photos in order."""
+def steady_planner(pipeline: Pipeline, device: torch.device) -> Callable[[np.ndarray], Dehazing]:
+    """Return a function that plans one sequence's photos, and must be given them in order."""
     pace = Pace(MEMORY_FRAMES)
     steadier: Steadier
     held: DensityHolder
 
-    def plan(pixels: np.ndarray) -> Planned:
+    def steadied(photo: torch.Tensor) -> Plan:
         nonlocal steadier, held
-        box, photo = working_photo(pipeline, pixels)
-        sample = sample_of(photo)
+        sample = sample_of(photo.cpu())
         if pace.see(sample) is Moment.CUT:
             steadier = Steadier(pipeline, MEMORY_FRAMES)
             held = DensityHolder(pipeline, MEMORY_FRAMES)
-        photo = photo.to(device)
-        found = with_array_noise(pixels, box, photo, steadier.plan(photo))
+        found = steadier.plan(photo)
         # Objects come and go at once here, and the rest of a still scene must not make up for them.
-        return Planned(box, held(sample, found, firmness=steadier.unrest))
+        return held(sample, found, firmness=steadier.unrest)
 
-    return plan
+    def planned(pixels: np.ndarray) -> Dehazing:
+        dehazing = Dehazing(pipeline, ArrayPicture(pixels), steadied, device=device)
+        dehazing.plan()
+        return dehazing
+
+    return planned

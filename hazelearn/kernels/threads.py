@@ -1,27 +1,29 @@
-"""Keeping small work on one thread.
+"""Keeping torch's small work on the calling thread.
 
-After any parallel step, torch's and NumPy's idle threads spin for milliseconds, on the very cores
-that the next strips of pixels need.
+After a parallel step, OpenMP's idle threads spin for milliseconds on the very cores that the next
+strips of pixels need, and a process that is forked later waits for them for ever.
 """
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
 import torch
+
+# These hold for one thread, where torch.set_num_threads also limits all that start meanwhile.
+_TORCH = ctypes.CDLL(torch._C.__file__)
+_set_openmp = getattr(_TORCH, "omp_set_num_threads", lambda threads: None)
+_swap_mkl = getattr(_TORCH, "MKL_Set_Num_Threads_Local", lambda threads: 0)
 
 
 @contextmanager
-def one_thread() -> Iterator[int]:
-    """Keep torch to the calling thread, and yield how many it had."""
+def one_thread() -> Iterator[None]:
+    """Limit torch for the calling thread alone, where its build lets us."""
     threads = torch.get_num_threads()
-    torch.set_num_threads(1)
+    _set_openmp(1)
+    for_mkl = _swap_mkl(1)
     try:
-        yield threads
+        yield
     finally:
-        torch.set_num_threads(threads)
-
-
-def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Multiply matrices in torch, whose threads can be limited. NumPy's cannot."""
-    return torch.mm(torch.from_numpy(left), torch.from_numpy(right)).numpy()
+        _set_openmp(threads)
+        _swap_mkl(for_mkl)

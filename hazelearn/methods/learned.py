@@ -8,8 +8,7 @@ from torch import Tensor
 
 from hazelearn.methods.stages import Adjust, Rough
 from hazelearn.networks.estimator import HazeNetwork
-from hazelearn.networks.frozen.estimator import FrozenNetwork
-from hazelearn.ops.checks import suits_kernel
+from hazelearn.networks.exported import ExportedNetwork, exported
 from hazelearn.ops.finish import Finish
 from hazelearn.ops.resize import enlarge
 
@@ -18,18 +17,15 @@ def load(files: Sequence[Path]) -> HazeNetwork:
     return HazeNetwork.load(files[0])
 
 
-def frozen(model: HazeNetwork) -> FrozenNetwork | None:
-    return FrozenNetwork(model) if FrozenNetwork.takes(model) else None
+def fast_model(model: HazeNetwork) -> HazeNetwork | ExportedNetwork:
+    return exported(model) or model
 
 
-def estimate(
-    photo: Tensor, adjust: Adjust, *, model: HazeNetwork, twin: FrozenNetwork | None = None
-) -> Rough:
+def estimate(photo: Tensor, adjust: Adjust, *, model: HazeNetwork | ExportedNetwork) -> Rough:
     count, views = photo.shape[0], 1 if model.symmetric else 2
     seen = photo if model.symmetric else torch.cat([photo, photo.flip(3)])
-    network = twin if twin and suits_kernel(photo, pixels=0) and count == 1 else model
-    prediction = network(
-        seen.to(model.head.weight.dtype),
+    prediction = model(
+        seen.to(model.dtype),
         lambda found: adjust(found[:count]).to(found).repeat(views, 1, 1, 1),
     )
 

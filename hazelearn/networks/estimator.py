@@ -23,7 +23,7 @@ from hazelearn.networks.evidence import (
     scene_features,
 )
 from hazelearn.networks.finisher import Finisher
-from hazelearn.networks.layers import CONTEXT, Block, Convolution, perceptron, pooled
+from hazelearn.networks.layers import CONTEXT, Block, Convolution, OwnRandomness, perceptron, pooled
 from hazelearn.ops.finish import Finish
 from hazelearn.ops.guided import guided_coefficients
 from hazelearn.priors.mixture import Mixture
@@ -163,8 +163,7 @@ class HazeNetwork(nn.Module):
     def upgrade(self, *, symmetric: bool) -> None:
         """Give a version-1 network a fresh finisher, which changes its results only slightly."""
         if self.finisher is None:
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(0)
+            with torch.device("cpu"), OwnRandomness():
                 self.finisher = Finisher(self.head.in_channels).to(self.head.weight)
         self._set_symmetry(symmetric or self.symmetric)
 
@@ -183,6 +182,10 @@ class HazeNetwork(nn.Module):
         super()._load_from_state_dict(state, prefix, *rest)
 
     @property
+    def dtype(self) -> torch.dtype:
+        return self.head.weight.dtype
+
+    @property
     def details(self) -> dict[str, Any]:
         """What a file must say of the network, besides its tensors."""
         return {"without": self.without, "symmetric": self.symmetric}
@@ -195,7 +198,7 @@ class HazeNetwork(nn.Module):
         cls, tensors: Mapping[str, Tensor], without: tuple[str, ...], symmetric: bool = False
     ) -> "HazeNetwork":
         parts = (tensors[f"prior.mixture.{name}"] for name in ("weights", "means", "covariances"))
-        with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's seed
+        with torch.device("cpu"), OwnRandomness():
             network = cls(Mixture(*parts), without=without)
         if any(name.startswith("finisher.") for name in tensors):
             network.upgrade(symmetric=symmetric)

@@ -15,7 +15,7 @@ SIDE = 192
 PRIOR_SIZE, PRIOR_PATCH = 96, 3  # one of the prior's patches covers one cell
 SCENE_FEATURES, GLOBAL_FEATURES, HAZE_FEATURES, CANDIDATES = 21, 54, 15, 6
 
-RANKS = [1, 10, 50, 250, 512, 900, 1015]  # among the 1024 cells
+_RANKS = [1, 10, 50, 250, 512, 900, 1015]  # among the 1024 cells
 
 
 def _per_cell(image: Tensor, reduce: str) -> Tensor:
@@ -74,7 +74,7 @@ def global_features(cells: Cells) -> Tensor:
     """Describe the whole photo by quantiles of its cells."""
     dark, bright = cells.low.amin(1, keepdim=True), cells.high.amax(1, keepdim=True)
     maps = torch.cat([cells.low, dark, bright, cells.texture.log() / 6 + 1.2], dim=1)
-    quantiles = maps.flatten(2).sort(2).values[..., RANKS]
+    quantiles = maps.flatten(2).sort(2).values[..., _RANKS]
     means = cells.mean.mean((2, 3))
     parts = [
         4 * quantiles.flatten(1) - 2,

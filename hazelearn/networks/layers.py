@@ -1,10 +1,25 @@
 """The parts that the estimator's network is built from."""
 
+from typing import Any
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
 
 CONTEXT = 96
+
+
+class OwnRandomness(TorchFunctionMode):
+    """Initialise this thread's layers as seed 0 would, without touching the caller's generators."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.generator = torch.Generator().manual_seed(0)
+
+    def __torch_function__(self, func: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
+        own = {"generator": self.generator} if "generator" in (kwargs or {}) else {}
+        return func(*args, **(kwargs or {}) | own)
 
 
 def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:

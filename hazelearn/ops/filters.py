@@ -54,7 +54,7 @@ def _running_mean(image: Tensor, dim: int, radius: int) -> Tensor:
 
 
 @lru_cache(maxsize=64)
-def averaging(size: int, radius: int, dtype: torch.dtype) -> Tensor:
+def _averaging(size: int, radius: int, dtype: torch.dtype) -> Tensor:
     with torch.inference_mode(False):  # it must also serve later callers with gradients
         places = torch.arange(size, device="cpu")
         band = ((places[:, None] - places).abs() <= min(radius, size)).to(dtype)
@@ -117,6 +117,6 @@ def box_filter(image: Tensor, *, radius: int) -> Tensor:
     if torch.compiler.is_exporting() and radius <= _POOLED_RADIUS:
         return _pooled(partial(F.avg_pool2d, count_include_pad=False), image, radius)
     if _suits_products(image):
-        down, across = (averaging(side, radius, image.dtype) for side in image.shape[-2:])
+        down, across = (_averaging(side, radius, image.dtype) for side in image.shape[-2:])
         return down @ (image @ across.T)
     return _running_mean(_running_mean(image, -2, radius), -1, radius)

@@ -28,27 +28,31 @@ def _inner(plane: Tensor) -> Tensor:
     return F.pad(plane[..., margin:-margin, margin:-margin], (margin,) * 4, mode="replicate")
 
 
-def structure_contrast(photo: Tensor, smooth: Tensor) -> Tensor:
-    """Map the RMS contrast of a photo's structure, given its smoothed copy.
+def structure_of(photo: Tensor) -> tuple[Tensor, Tensor]:
+    """Smooth a photo that is GRAIN_SIDE pixels square, and map its structure's RMS contrast.
 
     Noise has a known, small share of its energy in the coarser of two bands. Structure has more.
     """
-    grey = luma(photo)
+    if suits_kernel(photo, pixels=0) and photo.shape[1:] == (3, GRAIN_SIDE, GRAIN_SIDE):
+        from hazelearn.kernels.structure import structure_maps
+
+        maps = torch.from_numpy(structure_maps(photo.detach().contiguous().numpy()))
+        return maps[:, :3], maps[:, 3:]
+    grey, smooth = luma(photo), box_filter(photo, radius=SMOOTHING_RADIUS)
     soft = box_filter(grey, radius=1)
     bands = _inner(torch.cat([grey - soft, soft - luma(smooth)], dim=1))
     fine, coarse = box_filter(bands.square(), radius=2).split(1, dim=1)
     energy = coarse + NOISE_SHARE * (fine - 2 * fine.clamp(max=NOISE_CEILING**2))
-    return energy.clamp(min=1e-10).sqrt()
+    return smooth, energy.clamp(min=1e-10).sqrt()
 
 
-def grain_map(photo: Tensor) -> Tensor:
-    """Return the base's three channels and the calmness of a photo GRAIN_SIDE pixels square."""
-    if suits_kernel(photo, pixels=0) and photo.shape[1:] == (3, GRAIN_SIDE, GRAIN_SIDE):
-        from hazelearn.kernels.calm import grain_maps
+def calmness(contrast: Tensor) -> Tensor:
+    return ramp(contrast, *CALM_CONTRAST[::-1])
 
-        return torch.from_numpy(grain_maps(photo.detach().contiguous().numpy()))
-    smooth = box_filter(photo, radius=SMOOTHING_RADIUS)
-    calm = ramp(structure_contrast(photo, smooth), *CALM_CONTRAST[::-1])
+
+def grain_map(photo: Tensor, smooth: Tensor, contrast: Tensor) -> Tensor:
+    """Return the base's three channels and the calmness, given a photo's `structure_of`."""
+    calm = calmness(contrast)
     return torch.cat([torch.lerp(photo, smooth, calm), calm], dim=1)
 
 

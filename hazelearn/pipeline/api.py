@@ -6,16 +6,21 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import torch
 from PIL import Image
 from torch import Tensor, nn
 
 from hazelearn.errors import UsageError
 from hazelearn.io.pillow import from_pillow, to_pillow
-from hazelearn.methods.stages import Estimate
-from hazelearn.pipeline.arrays import dehaze_array, estimate_array, plan_array
+from hazelearn.ops.checks import check_image, check_values, widened
+from hazelearn.ops.tracing import readable
+from hazelearn.pipeline.arrays import ArrayPicture
+from hazelearn.pipeline.driver import Dehazing
+from hazelearn.pipeline.estimates import Estimate
+from hazelearn.pipeline.graph import GraphPicture
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.pipeline.shared import NO_ESTIMATE, built_network, shared_network, shared_pipeline
-from hazelearn.pipeline.tensors import dehaze_tensor, estimate_tensor
+from hazelearn.pipeline.tensors import TensorPicture
 from hazelearn.settings import values
 from hazelearn.settings.constants import METHOD, STRENGTH
 
@@ -32,6 +37,34 @@ def _as_array(image: object) -> np.ndarray:
     raise TypeError(
         f"expected a PIL image, a NumPy array or a torch tensor, not {type(image).__name__}. "
         "Open a file with PIL.Image.open first."
+    )
+
+
+def _dehazings(pipeline: Pipeline, hazy: Tensor) -> list[Dehazing]:
+    check_image(hazy, "the image", channels=(3,))
+    check_values(hazy := widened(hazy))
+    pictures = TensorPicture.groups(hazy) if readable(hazy) else [GraphPicture(hazy)]
+    return [Dehazing(pipeline, picture) for picture in pictures]
+
+
+def _joined(parts: list[Tensor], like: Tensor) -> Tensor:
+    return (parts[0] if len(parts) == 1 else torch.cat(parts)).to(like.dtype)
+
+
+def dehaze_array(pipeline: Pipeline, pixels: np.ndarray) -> np.ndarray:
+    return Dehazing(pipeline, ArrayPicture(pixels)).result()
+
+
+def dehaze_tensor(pipeline: Pipeline, hazy: Tensor) -> Tensor:
+    return _joined([each.result() for each in _dehazings(pipeline, hazy)], hazy)
+
+
+def estimate_tensor(pipeline: Pipeline, hazy: Tensor) -> Estimate:
+    parts = [each.estimate() for each in _dehazings(pipeline, hazy)]
+    return Estimate(
+        _joined([part.airlight for part in parts], hazy),
+        _joined([part.transmission for part in parts], hazy),
+        {name: _joined([part.maps[name] for part in parts], hazy) for name in parts[0].maps},
     )
 
 
@@ -53,10 +86,10 @@ def dehaze(
     >>> bool(dehaze(hazy, "dcp").std() > hazy.std())
     True
     """
-    device = image.device if isinstance(image, Tensor) else None
+    device = image.device if isinstance(image, Tensor) else "cpu"
     run: Callable[[Any], Any]
     if network is not None:
-        chosen = shared_network(network, method, strength, options, device or "cpu")
+        chosen = shared_network(network, method, strength, options, device)
         run = chosen.dehaze_tensor if isinstance(image, Tensor) else chosen.dehaze_array
     else:
         pipeline = shared_pipeline(method, strength, options, device)
@@ -75,8 +108,8 @@ def estimate(image: Picture, method: Method = METHOD, **options: Any) -> Estimat
     """
     if isinstance(image, Tensor):
         return estimate_tensor(shared_pipeline(method, STRENGTH, options, image.device), image)
-    pipeline, pixels = shared_pipeline(method, STRENGTH, options), _as_array(image)
-    return estimate_array(pipeline, pixels, plan_array(pipeline, pixels))
+    pipeline = shared_pipeline(method, STRENGTH, options)
+    return Dehazing(pipeline, ArrayPicture(_as_array(image))).estimate()
 
 
 class Dehazer(nn.Module):

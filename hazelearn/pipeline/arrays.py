@@ -1,30 +1,20 @@
-"""The pipeline on NumPy arrays: the same plan as for tensors, with compiled full-size steps."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import NamedTuple
+"""The driver's adapter for NumPy arrays, with compiled full-size steps."""
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from hazelearn.io.pixels import split_alpha, to_tensor
 from hazelearn.kernels.full_size import shrink_pixels, white_level
 from hazelearn.kernels.recovery import Recipe, recover_pixels
-from hazelearn.kernels.threads import one_thread
-from hazelearn.methods.stages import Estimate, Plan
 from hazelearn.ops.checks import check_range
 from hazelearn.ops.noise import array_places
 from hazelearn.ops.resize import bounded_size
-from hazelearn.pipeline.content import Box, content_box, without_holes
-from hazelearn.pipeline.noise import with_noise_of
+from hazelearn.pipeline.content import content_box, without_holes
+from hazelearn.pipeline.driver import Picture
+from hazelearn.pipeline.estimates import Estimate, estimate_of
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
-
-_ONE_THREAD_SIDE = 256
-
-
-class Planned(NamedTuple):
-    box: Box
-    plan: Plan
 
 
 def check_array(pixels: np.ndarray) -> None:
@@ -41,57 +31,6 @@ def check_array(pixels: np.ndarray) -> None:
             f"an array must be uint8, uint16 or float, not {pixels.dtype}. "
             "Convert 0-255 values with .astype(np.uint8)."
         )
-
-
-def _native(pixels: np.ndarray) -> np.ndarray:
-    return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
-
-
-def working_photo(pipeline: Pipeline, pixels: np.ndarray) -> tuple[Box, torch.Tensor]:
-    """Return where the picture lies within its borders, and that part at the working size."""
-    check_array(pixels)
-    color, alpha = split_alpha(_native(pixels))
-    box = content_box(color, white=white_level(color), alpha=alpha)
-    size = pipeline.working_size(color[box].shape[:2])
-    transparent = None
-    if alpha is None or alpha.min() == white_level(alpha):
-        small = shrink_pixels(color[box], size)
-    else:
-        cover = shrink_pixels(alpha[box][..., None], size)[0]
-        small = shrink_pixels(color[box], size, alpha[box]) / np.maximum(cover, 1e-8)
-        transparent = cover <= 0.02 * cover.max()
-    return box, without_holes(torch.from_numpy(small.clip(0, 1, out=small)), transparent)[None]
-
-
-def noise_samples(pixels: np.ndarray, box: Box) -> torch.Tensor:
-    """Pick the pixels that noise is measured on. Transparent ones turn black, and do not count."""
-    content = pixels[box]
-    picked = _native(content[array_places(*content.shape[:2])])
-    alpha = split_alpha(picked)[1]
-    return to_tensor(picked if alpha is None else picked * (alpha[..., None] > 0))
-
-
-def with_array_noise(pixels: np.ndarray, box: Box, photo: torch.Tensor, plan: Plan) -> Plan:
-    """Adapt a plan to the noise of the array that its working photo came from."""
-    return plan if plan.grain is None else with_noise_of(noise_samples(pixels, box), photo, plan)
-
-
-@contextmanager
-def planning(pipeline: Pipeline) -> Iterator[None]:
-    """Work without gradients, and on one thread if the method's photos are too small to share."""
-    side = getattr(pipeline.model, "side", None)
-    small = side is not None and side <= _ONE_THREAD_SIDE
-    with torch.no_grad(), one_thread() if small else nullcontext():
-        yield
-
-
-def plan_array(
-    pipeline: Pipeline, pixels: np.ndarray, device: torch.device | None = None
-) -> Planned:
-    box, photo = working_photo(pipeline, pixels)
-    with planning(pipeline):
-        photo = photo.to(device)
-        return Planned(box, with_array_noise(pixels, box, photo, pipeline.plan(photo)))
 
 
 def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:
@@ -112,41 +51,55 @@ def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:
     )
 
 
-def render_array(pipeline: Pipeline, pixels: np.ndarray, planned: Planned) -> np.ndarray:
-    box, plan = planned
-    source = _native(pixels)
-    color, alpha = split_alpha(source)
-    whole = alpha is None and color[box].shape == color.shape
-    result = np.empty(source.shape, source.dtype) if whole else source.copy()
-    target = split_alpha(result)[0]
-    recover_pixels(color[box], target[box], recipe_of(pipeline, plan))
-    if alpha is not None:
-        np.copyto(target, color, where=alpha[..., None] == 0)
-    return result.astype(pixels.dtype, copy=False)
+class ArrayPicture(Picture):
+    """Grey or colour pixels, perhaps with alpha."""
 
-
-def dehaze_array(pipeline: Pipeline, pixels: np.ndarray) -> np.ndarray:
-    if pipeline.idle:
+    def __init__(self, pixels: np.ndarray) -> None:
         check_array(pixels)
-        return pixels.copy()
-    return render_array(pipeline, pixels, plan_array(pipeline, pixels))
+        self.dtype = pixels.dtype
+        self.pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+        self.color, self.alpha = split_alpha(self.pixels)
+        self.box = content_box(self.color, white=white_level(self.color), alpha=self.alpha)
 
+    def shrunk(self, pipeline: Pipeline) -> Tensor:
+        content, alpha, transparent = self.color[self.box], self.alpha, None
+        size = pipeline.working_size(content.shape[:2])
+        if alpha is None or alpha.min() == white_level(alpha):
+            small = shrink_pixels(content, size)
+        else:
+            cover = shrink_pixels(alpha[self.box][..., None], size)[0]
+            small = shrink_pixels(content, size, alpha[self.box]) / np.maximum(cover, 1e-8)
+            transparent = cover <= 0.02 * cover.max()
+        with self.planning():
+            return without_holes(torch.from_numpy(small.clip(0, 1, out=small)), transparent)[None]
 
-@torch.no_grad()
-def estimate_array(
-    pipeline: Pipeline, pixels: np.ndarray, planned: Planned, side: int | None = None
-) -> Estimate:
-    """Evaluate a plan at the photo's size, or at about side² pixels if that is smaller."""
-    box, plan = planned
-    pixels = _native(pixels)
-    size = bounded_size(pixels.shape[:2], side)
-    if size == pixels.shape[:2]:
-        image = to_tensor(pixels)
-    else:
-        image = torch.from_numpy(shrink_pixels(split_alpha(pixels)[0], size))[None]
-        rows, columns = (
-            slice(span.start * new // old, -(-span.stop * new // old))
-            for span, new, old in zip(box, size, pixels.shape, strict=False)
-        )
-        box = rows, columns
-    return pipeline.estimate(image.to(plan.field.device), box, plan)
+    def samples(self) -> Tensor:
+        content = self.pixels[self.box]
+        picked = content[array_places(*content.shape[:2])]
+        alpha = split_alpha(picked)[1]  # transparent pixels turn black, and so do not count
+        return to_tensor(picked if alpha is None else picked * (alpha[..., None] > 0))
+
+    def rendered(self, pipeline: Pipeline, plan: Plan | None) -> np.ndarray:
+        if plan is None:
+            return self.pixels.astype(self.dtype, order="C")
+        whole = self.alpha is None and self.color[self.box].shape == self.color.shape
+        result = np.empty(self.pixels.shape, self.pixels.dtype) if whole else self.pixels.copy()
+        target = split_alpha(result)[0]
+        recover_pixels(self.color[self.box], target[self.box], recipe_of(pipeline, plan))
+        if self.alpha is not None:
+            np.copyto(target, self.color, where=self.alpha[..., None] == 0)
+        return result.astype(self.dtype, copy=False)
+
+    def estimate(self, pipeline: Pipeline, plan: Plan, side: int | None) -> Estimate:
+        full, box = self.pixels.shape[:2], self.box
+        size = bounded_size(full, side)
+        if size == full:
+            image = to_tensor(self.color)
+        else:
+            image = torch.from_numpy(shrink_pixels(self.color, size))[None]
+            rows, columns = (
+                slice(span.start * new // old, -(-span.stop * new // old))
+                for span, new, old in zip(box, size, full, strict=True)
+            )
+            box = rows, columns
+        return estimate_of(plan, image.to(plan.field.device), box, pipeline.settings["t0"])

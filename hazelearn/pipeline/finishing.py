@@ -6,6 +6,7 @@ from torch import Tensor
 from hazelearn.ops.color import luma
 from hazelearn.ops.filters import min_filter
 from hazelearn.ops.finish import Finish, lift_towards, neutralizing
+from hazelearn.ops.grain import calmness, structure_of
 from hazelearn.ops.resize import shrink
 from hazelearn.ops.tone import quantile, ramp
 
@@ -34,10 +35,10 @@ def haziness(photo: Tensor) -> Tensor:
     return ramp(level, _CLEAR_SHADOW, _HAZY_SHADOW)
 
 
-def finish_by_rule(photo: Tensor, recovered: Tensor, calm: Tensor, hazy: Tensor) -> Finish:
+def finish_by_rule(photo: Tensor, recovered: Tensor, hazy: Tensor) -> Finish:
     """Neutralise the haze's colour, give back lost lightness, and mute colour where it is calm."""
     wanted = luma(photo).mean((2, 3), keepdim=True).clamp(max=_GOOD_LIGHTNESS)
-    muting = hazy * shrink(calm, _GRID)
+    muting = hazy * shrink(calmness(structure_of(photo)[1]), _GRID)
     return Finish(
         torch.zeros_like(muting).expand(-1, 3, -1, -1),
         muting,

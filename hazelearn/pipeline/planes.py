@@ -1,4 +1,4 @@
-"""The pipeline's two full-size steps on a video frame's planes, as `arrays` has them for RGB."""
+"""The driver's adapter for a video frame's own Y, Cb and Cr planes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,15 +6,16 @@ from functools import cache, lru_cache
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from hazelearn.io.color.transfer import BT709, Encoding, gamut_matrix, light_to_srgb, srgb_to_light
 from hazelearn.io.color.ycbcr import Planes
 from hazelearn.kernels.planar import Window, recover_planes, shrink_plane
 from hazelearn.kernels.planar_runs import KNOTS, Colors
-from hazelearn.kernels.threads import product
-from hazelearn.methods.stages import Plan
 from hazelearn.pipeline.arrays import recipe_of
 from hazelearn.pipeline.content import content_box
+from hazelearn.pipeline.driver import Picture, plain_torch
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
 
 
@@ -29,21 +30,15 @@ class _Brightness:
         return (self.luma[line] - self.black) * self.gain
 
 
-def content_window(planes: Planes) -> Window:
-    """Bound the picture without its black bars."""
-    (rows, columns), step = content_box(_Brightness(planes)), planes.step
-    top, left = rows.start // step, columns.start // step
-    return Window(top, left, -(-rows.stop // step) - top, -(-columns.stop // step) - left)
-
-
-def shrunk_signal(planes: Planes, window: Window, size: tuple[int, int]) -> np.ndarray:
-    """Return the window's RGB signal as a (3, h, w) array."""
+def shrunk_signal(planes: Planes, window: Window, size: tuple[int, int]) -> Tensor:
+    """Return the window's RGB signal, (1, 3, h, w)."""
     in_luma = Window(*(planes.step * number for number in window))
     small = np.ones((4, *size), np.float32)
     for plane, part, out in zip(planes[:3], (in_luma, window, window), small, strict=False):
         shrink_plane(plane, part, out)
-    signal = product(planes.to_rgb.astype(np.float32), small.reshape(4, -1))
-    return np.clip(signal, 0, 1, out=signal).reshape(3, *size)
+    matrix = torch.from_numpy(planes.to_rgb.astype(np.float32))
+    with plain_torch():  # NumPy's product would wake threads that cannot be limited
+        return (matrix @ torch.from_numpy(small).flatten(1)).clamp_(0, 1).view(1, 3, *size)
 
 
 @cache
@@ -75,11 +70,40 @@ def _colors(to_rgb: tuple[float, ...], bits: int, encoding: Encoding) -> Colors:
     )
 
 
-def render_planes(pipeline: Pipeline, planes: Planes, window: Window, plan: Plan) -> None:
-    """Dehaze a frame in place, by a plan that lies as the frame is stored."""
-    colors = _colors(tuple(planes.to_rgb.flat), planes.bits, planes.encoding)
-    recipe = recipe_of(pipeline, plan)
-    recover_planes(planes[:3], window, recipe, colors, interlaced=planes.interlaced)
+class FramePicture(Picture):
+    """Its working photo and its plan lie as the frame is stored, and it is rendered in place."""
+
+    def __init__(self, planes: Planes) -> None:
+        self.planes, self.box, step = planes, content_box(_Brightness(planes)), planes.step
+        top, left = (span.start // step for span in self.box)
+        bottom, right = (-(-span.stop // step) for span in self.box)
+        self.window = Window(top, left, bottom - top, right - left)
+        self._signal: Tensor | None = None
+
+    def signal(self, pipeline: Pipeline) -> Tensor:
+        """Return the working photo before it is displayed, which an HDR shot is exposed by."""
+        if self._signal is None:
+            size = tuple(self.planes.step * side for side in self.window[2:])
+            self._signal = shrunk_signal(self.planes, self.window, pipeline.working_size(size))
+        return self._signal
+
+    def shrunk(self, pipeline: Pipeline) -> Tensor:
+        signal, encoding = self.signal(pipeline), self.planes.encoding
+        if encoding.looks_like_srgb:
+            return signal
+        shown = encoding.to_display(signal[0].permute(1, 2, 0).numpy()).transpose(2, 0, 1)
+        return torch.from_numpy(np.ascontiguousarray(shown, np.float32))[None]
+
+    def samples(self) -> None:
+        """Give none: noise is not measured in video files."""
+
+    def rendered(self, pipeline: Pipeline, plan: Plan | None) -> Planes:
+        planes = self.planes
+        if plan is not None:
+            colors = _colors(tuple(planes.to_rgb.flat), planes.bits, planes.encoding)
+            recipe = recipe_of(pipeline, plan)
+            recover_planes(planes[:3], self.window, recipe, colors, interlaced=planes.interlaced)
+        return planes
 
 
 def change_as_rgb(planes: Planes, change: Callable[[np.ndarray], np.ndarray]) -> None:

@@ -1,4 +1,4 @@
-"""The one path that every method takes."""
+"""A method's stages with their settings: from a working photo to a plan."""
 
 import inspect
 from collections.abc import Callable
@@ -8,39 +8,27 @@ from importlib import import_module
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor, nn
 
-from hazelearn.methods.stages import Adjust, Estimate, Plan, Rough, haze_free
+from hazelearn.methods.stages import Adjust, Rough
 from hazelearn.ops.checks import HALF
-from hazelearn.ops.grain import grain_map
-from hazelearn.ops.guided import apply_coefficients
-from hazelearn.ops.resize import bounded_size, enlarge, shrink
+from hazelearn.ops.resize import bounded_size, shrink
 from hazelearn.ops.tone import brightening_curve, identity_curve, tone_curve
-from hazelearn.pipeline.content import Box, is_flat, is_grey
+from hazelearn.pipeline.content import is_flat, is_grey
 from hazelearn.pipeline.finishing import finish_by_rule, haziness, restricted
+from hazelearn.pipeline.plan import Plan, haze_free
 from hazelearn.pipeline.rendering import render
-from hazelearn.refine.depth import refined_as_depth
-from hazelearn.refine.fields import edge_aware_field
 from hazelearn.settings.bundled import defaults
 from hazelearn.settings.constants import FINISHING, GRAIN_SIDE, METHOD, STRENGTH
 from hazelearn.settings.methods import method_settings, private_options, weight_files
 from hazelearn.settings.plugins import is_plug_in
 from hazelearn.settings.rules import checked
 
-_DEPTH_SIDE = 64
-
 
 def _bound(stage: Callable[..., Any], settings: dict[str, Any]) -> Callable[..., Any]:
     """Give a stage the settings that its signature names."""
     names = inspect.signature(stage).parameters
     return partial(stage, **{key: value for key, value in settings.items() if key in names})
-
-
-def _uncropped(part: Tensor, box: Box, size: tuple[int, ...], value: float) -> Tensor:
-    rows, columns = box
-    margins = (columns.start, size[1] - columns.stop, rows.start, size[0] - rows.stop)
-    return F.pad(part, margins, value=value)
 
 
 def _maps(rough: Rough) -> dict[str, Tensor]:
@@ -53,8 +41,6 @@ def _maps(rough: Rough) -> dict[str, Tensor]:
 
 
 class Pipeline(nn.Module):
-    """A method's stages with their settings, for `tensors` and `arrays` to drive."""
-
     def __init__(self, method: Any = METHOD, *, strength: float = STRENGTH, **options: Any) -> None:
         super().__init__()
         self.settings = settings = method_settings(method, options)
@@ -77,15 +63,12 @@ class Pipeline(nn.Module):
             self.model = estimator.load(files) if files else None
             self._estimator = _bound(estimator.estimate, settings)
         self._refiner = _bound(refiner.refine, settings)
+        self._refiner_takes = tuple(inspect.signature(refiner.refine).parameters)
+        self._finds_haze = getattr(estimator, "FINDS_HAZE", True)
+        self._fast_model = getattr(estimator, "fast_model", None)
+        self._fast: list[Any] = []  # made on first use; a list hides it from `state_dict`
         # Frozen, so that results convert to NumPy; requires_grad_() makes it trainable.
         self.requires_grad_(False).eval()
-
-    def frozen(self) -> "Pipeline":
-        """Promise that the weights will not change, which lets a quicker twin stand in."""
-        if self.settings["estimator"] == "learned":
-            twin = import_module("hazelearn.methods.learned").frozen(self.model)
-            self._estimator = partial(self._estimator, twin=twin)
-        return self
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "Pipeline":
         def unless_halved(tensor: Tensor) -> Tensor:
@@ -97,7 +80,7 @@ class Pipeline(nn.Module):
 
     @property
     def idle(self) -> bool:
-        passive = self.settings["estimator"] == self.settings["tone"] == "none"
+        passive = not self._finds_haze and self.settings["tone"] == "none"
         finishing = any(self.settings[key] for key in FINISHING)
         return (passive and not finishing) or self.recovery["strength"] == 0
 
@@ -106,11 +89,23 @@ class Pipeline(nn.Module):
         return (side, side) if side else bounded_size(size, self.settings["working_size"])
 
     def plan(self, photo: Tensor, steady: Adjust = lambda found: found) -> Plan:
-        """Estimate, refine and fit the finish on a photo at the working size."""
+        """Plan for one photo at the working size. `steady` may change the airlight found."""
         return self.settle(photo, self.find(photo, steady))
 
-    def find(self, photo: Tensor, steady: Adjust = lambda found: found) -> Plan:
-        """Estimate and refine. Strength, tone and the finishing options play no part yet."""
+    def _model_for(self, photo: Tensor, in_torch: bool) -> Any:
+        if in_torch or self._fast_model is None or photo.device.type != "cpu":
+            return self.model
+        if not self._fast:
+            self._fast = [self._fast_model(self.model)]
+        return self._fast[0]
+
+    def find(
+        self, photo: Tensor, steady: Adjust = lambda found: found, *, in_torch: bool = False
+    ) -> Plan:
+        """Estimate and refine. Strength, tone and the finishing options play no part yet.
+
+        Batches, gradients and weights that change need `in_torch`.
+        """
         given = self.settings["airlight"]
         seen = photo.detach()
         grey = is_grey(seen)
@@ -120,18 +115,12 @@ class Pipeline(nn.Module):
                 return found.new_tensor(given).view(1, 3, 1, 1).expand_as(found)
             return steady(torch.where(grey, found.mean(1, keepdim=True), found))
 
-        model = {} if self.model is None else {"model": self.model}
+        model = {} if self.model is None else {"model": self._model_for(photo, in_torch)}
         rough = self._estimator(photo, adjust, **model)
-        refiner = self.settings["refiner"]
-        field, finish = rough.field, rough.finish
-        # These two take None for "all decided", which a graph could not tell from the values.
-        decided: Any = rough.weight
-        if decided is None and refiner not in ("guided", "none"):
-            decided = torch.ones_like(rough.transmission)
-        if rough.thickness is not None and refiner == "guided":
-            field = refined_as_depth(self._refiner, rough.thickness, decided, photo)
-        elif field is None or refiner != "none":
-            field = self._refiner(rough.transmission, decided, photo)
+        extras = {"field": rough.field, "thickness": rough.thickness}
+        wanted = {key: value for key, value in extras.items() if key in self._refiner_takes}
+        field = self._refiner(rough.transmission, rough.weight, photo, **wanted)
+        finish = rough.finish
         flat = is_flat(seen)  # such an image holds no evidence of haze
         if given is None:
             field = torch.where(flat, haze_free(field), field)
@@ -148,27 +137,20 @@ class Pipeline(nn.Module):
             key: float(predicted) if self.settings[key] is None else self.settings[key]
             for key in FINISHING
         }
-        plan = found
+        plan = replace(found, denoise=0.0)
         if predicted or any(amounts.values()):
-            plan = self._finished(photo, found, amounts)
-        return replace(plan, curve=self._curve(photo, replace(plan, grain=None)))
+            plan = self._finished(photo, plan, amounts)
+        return replace(plan, curve=self._curve(photo, plan))
 
     def _finished(self, photo: Tensor, found: Plan, amounts: dict[str, float]) -> Plan:
-        square = shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))
         finish = found.finish
-        grain = grain_map(square) if finish is None or amounts["denoise"] else None
         need: Tensor | float = 1.0
         if finish is None:
-            assert grain is not None
+            square = shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))
             need = torch.where(is_flat(square), 0.0, haziness(square))
-            recovered = self.render(square, found, strength=1)
-            finish = finish_by_rule(square, recovered, grain[:, 3:], need)
-        return replace(
-            found,
-            finish=finish.scaled(**amounts),
-            grain=grain if amounts["denoise"] else None,
-            denoise=amounts["denoise"] * need,
-        )
+            finish = finish_by_rule(square, self.render(square, found, strength=1), need)
+        denoise = amounts["denoise"] * need if amounts["denoise"] else 0.0
+        return replace(found, finish=finish.scaled(**amounts), denoise=denoise)
 
     def _curve(self, photo: Tensor, plan: Plan) -> Tensor | None:
         tone, strength = self.settings["tone"], self.recovery["strength"]
@@ -183,22 +165,3 @@ class Pipeline(nn.Module):
 
     def render(self, hazy: Tensor, plan: Plan, **changes: float) -> Tensor:
         return render(hazy, plan, **{**self.recovery, **changes})
-
-    def estimate(self, images: Tensor, box: Box, plan: Plan) -> Estimate:
-        content, size, t0 = images[(..., *box)], images.shape[-2:], self.settings["t0"]
-        transmission = apply_coefficients(plan.field, content).clamp(t0, 1)
-        maps = {
-            name: F.interpolate(small.to(content), content.shape[-2:], mode="nearest-exact")
-            for name, small in plan.maps.items()
-        }
-        depth = -transmission.log()
-        if plan.depth is not None:
-            guide = shrink(content, (_DEPTH_SIDE, _DEPTH_SIDE))
-            field = edge_aware_field(enlarge(plan.depth, guide.shape[-2:]), guide)
-            depth = apply_coefficients(field, content).clamp(0, 1)
-        maps["depth"] = depth / depth.amax((2, 3), keepdim=True).clamp(min=1e-3)
-        return Estimate(
-            plan.airlight,
-            _uncropped(transmission, box, size, 1.0),
-            {name: _uncropped(part.clamp(0, 1), box, size, 0.0) for name, part in maps.items()},
-        )

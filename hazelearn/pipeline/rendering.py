@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from hazelearn.methods.stages import Plan
 from hazelearn.ops.finish import balanced, lifted, local_airlight, nudged
 from hazelearn.ops.grain import grain_of
 from hazelearn.ops.guided import apply_coefficients
 from hazelearn.ops.haze import remove_haze
 from hazelearn.ops.tone import apply_curve
+from hazelearn.pipeline.plan import Plan
 
 
 def render(

@@ -8,6 +8,7 @@ import torch
 from torch import nn
 
 from hazelearn.errors import UsageError
+from hazelearn.pipeline.driver import plain_torch
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import METHOD
 from hazelearn.settings.methods import method_settings, weight_files
@@ -27,18 +28,17 @@ def _stamps(settings: Mapping[str, Any]) -> tuple[Any, ...]:
 
 
 def _pipeline(method: Any, strength: float, options: Any, device: object, _: object) -> Pipeline:
-    with torch.inference_mode(False):  # a cached module must also serve callers with gradients
-        pipeline = Pipeline(method, strength=strength, **dict(options))
-        return pipeline.frozen() if device is None else pipeline.to(str(device))
+    with torch.inference_mode(False), plain_torch():  # it must also serve callers with gradients
+        return Pipeline(method, strength=strength, **dict(options)).to(str(device))
 
 
 _kept_pipeline = lru_cache(maxsize=32)(_pipeline)
 
 
 def shared_pipeline(
-    method: Any, strength: float, options: dict[str, Any], device: torch.device | None = None
+    method: Any, strength: float, options: dict[str, Any], device: torch.device | str = "cpu"
 ) -> Pipeline:
-    """Reuse a module across calls, unless its weight files have changed. Arrays have no device."""
+    """Reuse a module across calls, unless its weight files have changed."""
     if options.get("network") is not None:
         raise UsageError(NO_ESTIMATE)
     if is_plug_in(method):  # its code, or its state, may have changed since the last call
@@ -46,7 +46,7 @@ def shared_pipeline(
     settings = method_settings(method, options)
     chosen = tuple(sorted((key, settings[key]) for key in options))
     strength = checked({"strength": strength})["strength"]
-    return _kept_pipeline(method, strength, chosen, device, _stamps(settings))
+    return _kept_pipeline(method, strength, chosen, str(device), _stamps(settings))
 
 
 def built_network(

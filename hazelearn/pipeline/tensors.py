@@ -1,61 +1,48 @@
-"""The pipeline on batches of tensors, with gradients."""
+"""The driver's adapter for batches of tensors, with gradients."""
 
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from hazelearn.methods.stages import Estimate, Plan
-from hazelearn.ops.checks import check_image, check_values, widened
 from hazelearn.ops.noise import sampled
 from hazelearn.ops.resize import shrink
-from hazelearn.ops.tracing import readable
 from hazelearn.pipeline.content import Box, content_box, without_holes
-from hazelearn.pipeline.graph import dehaze_graph, estimate_graph
-from hazelearn.pipeline.noise import with_noise_of
+from hazelearn.pipeline.driver import Picture, without_autocast
+from hazelearn.pipeline.estimates import Estimate, estimate_of
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
 
 
-def _plans(pipeline: Pipeline, hazy: Tensor) -> Iterator[tuple[Tensor, Box, Plan]]:
-    """Plan the whole batch at once, or image by image where their borders differ."""
-    hazy = widened(hazy)
-    check_values(hazy)
-    boxes = [content_box(image.permute(1, 2, 0)) for image in hazy.detach()]
-    groups = [hazy] if boxes.count(boxes[0]) == len(boxes) else hazy.split(1)
-    for images, box in zip(groups, boxes, strict=False):
-        content = images[(..., *box)]
-        small = shrink(content, pipeline.working_size(content.shape[-2:])).clamp(0, 1)
-        with torch.autocast(hazy.device.type, enabled=False):
-            small = torch.stack([without_holes(photo) for photo in small])
-            plan = with_noise_of(sampled(content), small, pipeline.plan(small))
-        yield images, box, plan
+class TensorPicture(Picture):
+    in_torch = True
 
+    def __init__(self, images: Tensor, box: Box) -> None:
+        self.images, self.box, self.content = images, box, images[(..., *box)]
 
-def dehaze_tensor(pipeline: Pipeline, hazy: Tensor) -> Tensor:
-    check_image(hazy, "the image", channels=(3,))
-    if not readable(hazy):
-        return dehaze_graph(pipeline, widened(hazy)).to(hazy.dtype)
-    results = []
-    for images, box, plan in _plans(pipeline, hazy):
-        result = images.clone()
-        if not pipeline.idle:
-            result[(..., *box)] = pipeline.render(images[(..., *box)], plan)
-        results.append(result)
-    return torch.cat(results).to(hazy.dtype)
+    @classmethod
+    def groups(cls, hazy: Tensor) -> "list[Picture]":
+        """Take the whole batch at once, or image by image where their borders differ."""
+        boxes = [content_box(image.permute(1, 2, 0)) for image in hazy.detach()]
+        groups = [hazy] if boxes.count(boxes[0]) == len(boxes) else hazy.split(1)
+        return list(map(cls, groups, boxes))
 
+    def planning(self) -> AbstractContextManager[Any]:
+        return without_autocast(self.images.device.type)
 
-def estimate_tensor(pipeline: Pipeline, hazy: Tensor) -> Estimate:
-    check_image(hazy, "the image", channels=(3,))
-    if readable(hazy):
-        parts = [pipeline.estimate(*planned) for planned in _plans(pipeline, hazy)]
-    else:
-        parts = [estimate_graph(pipeline, widened(hazy))]
+    def shrunk(self, pipeline: Pipeline) -> Tensor:
+        small = shrink(self.content, pipeline.working_size(self.content.shape[-2:])).clamp(0, 1)
+        return torch.stack([without_holes(photo) for photo in small])
 
-    def joined(tensors: Iterator[Tensor]) -> Tensor:
-        return torch.cat(list(tensors)).to(hazy.dtype)
+    def samples(self) -> Tensor:
+        return sampled(self.content)
 
-    return Estimate(
-        joined(part.airlight for part in parts),
-        joined(part.transmission for part in parts),
-        {name: joined(part.maps[name] for part in parts) for name in parts[0].maps},
-    )
+    def rendered(self, pipeline: Pipeline, plan: Plan | None) -> Tensor:
+        result = self.images.clone()
+        if plan is not None:
+            result[(..., *self.box)] = pipeline.render(self.content, plan)
+        return result
+
+    def estimate(self, pipeline: Pipeline, plan: Plan, side: int | None) -> Estimate:
+        return estimate_of(plan, self.images, self.box, pipeline.settings["t0"])

@@ -21,7 +21,7 @@ def with_top_row_anchored(rough: Tensor, weight: Tensor) -> tuple[Tensor, Tensor
 
 
 def refine(
-    rough: Tensor, weight: Tensor, photo: Tensor, *, smoothing: float, grid: int | None
+    rough: Tensor, weight: Tensor | None, photo: Tensor, *, smoothing: float, grid: int | None
 ) -> Tensor:
     rough, weight, photo = on_grid(rough, weight, photo, grid)
     result = solve(

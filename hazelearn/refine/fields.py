@@ -20,12 +20,13 @@ def edge_aware_field(transmission: Tensor, photo: Tensor) -> Tensor:
 
 
 def on_grid(
-    rough: Tensor, weight: Tensor, photo: Tensor, grid: int | None
+    rough: Tensor, weight: Tensor | None, photo: Tensor, grid: int | None
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Shrink a refiner's inputs, and give the undecided pixels a first guess."""
     size: tuple[int, ...] = bounded_size(photo.shape[-2:], grid)
     if grid is not None:  # a solver's cost grows with the square of the longer side
         size = tuple(min(side, 4 * grid) for side in size)
+    weight = torch.ones_like(rough) if weight is None else weight
     share = shrink(weight, size)
     small = shrink(rough * weight, size) / share.clamp(min=1e-8)
     return fill_undecided(small, share), share, shrink(photo, size)

@@ -29,7 +29,7 @@ def matting_laplacian(pixels: np.ndarray) -> Any:
 
 
 def refine(
-    rough: Tensor, weight: Tensor, photo: Tensor, *, data_weight: float, grid: int | None
+    rough: Tensor, weight: Tensor | None, photo: Tensor, *, data_weight: float, grid: int | None
 ) -> Tensor:
     return refine_with(
         lambda pixels: matting_laplacian(pixels) / data_weight, rough, weight, photo, grid

@@ -5,5 +5,7 @@ from torch import Tensor
 from hazelearn.refine.fields import fill_undecided, plain_field
 
 
-def refine(rough: Tensor, weight: Tensor | None, photo: Tensor) -> Tensor:
-    return plain_field(fill_undecided(rough, weight))
+def refine(
+    rough: Tensor, weight: Tensor | None, photo: Tensor, *, field: Tensor | None = None
+) -> Tensor:
+    return plain_field(fill_undecided(rough, weight)) if field is None else field

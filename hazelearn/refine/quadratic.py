@@ -35,7 +35,7 @@ def solve(
 def refine_with(
     smoothness: Callable[[np.ndarray], Any],
     rough: Tensor,
-    weight: Tensor,
+    weight: Tensor | None,
     photo: Tensor,
     grid: int | None,
 ) -> Tensor:

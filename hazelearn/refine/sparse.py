@@ -87,7 +87,7 @@ def edge_penalty(photo: Tensor) -> Tensor:
 
 def refine(
     rough: Tensor,
-    weight: Tensor,
+    weight: Tensor | None,
     photo: Tensor,
     *,
     sigma: float,

@@ -21,7 +21,7 @@ def neighbour_laplacian(pixels: np.ndarray, power: int = 1, *, eps: float = 1e-4
 
 
 def refine(
-    rough: Tensor, weight: Tensor, photo: Tensor, *, smoothing: float, grid: int | None
+    rough: Tensor, weight: Tensor | None, photo: Tensor, *, smoothing: float, grid: int | None
 ) -> Tensor:
     return refine_with(
         lambda pixels: smoothing * neighbour_laplacian(pixels), rough, weight, photo, grid

@@ -10,8 +10,6 @@ from typing import TypeVar
 
 import torch
 
-from hazelearn.kernels.threads import one_thread
-
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -43,8 +41,12 @@ def one_thread_each() -> Iterator[int]:
 
     Sums then run in one order, so files do not depend on the number of cores or ranks.
     """
-    with one_thread() as threads:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # for the whole process, which a command has to itself
+    try:
         yield min(threads, os.cpu_count() or 1, 8)
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _done_here(work: Callable[[T], R], item: T) -> Future[R]:

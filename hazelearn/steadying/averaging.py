@@ -5,9 +5,9 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from hazelearn.methods.stages import Plan
 from hazelearn.ops.filters import max_filter
 from hazelearn.ops.resize import shrink
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.steadying.blending import between
 
@@ -80,7 +80,6 @@ class Steadier:
         local = (share + _movement(gain * before, photo, found.field.shape[-2:])).clamp(max=1)
         return replace(between(old, found, share, local), airlight=found.airlight)
 
-    @torch.no_grad()
     def plan(self, photo: Tensor, elapsed: int = 1) -> Plan:
         """Plan for a working photo that comes `elapsed` frames after the last one."""
         sample = shrink(photo, _SAMPLE)

@@ -1,6 +1,5 @@
 """Plans for the frames between estimates."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
@@ -10,12 +9,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from hazelearn.methods.stages import Plan
 from hazelearn.ops.filters import max_filter
 from hazelearn.ops.finish import Finish
-from hazelearn.ops.grain import grain_map
 from hazelearn.ops.resize import enlarge, shrink
-from hazelearn.settings.constants import GRAIN_SIDE
+from hazelearn.pipeline.plan import Plan
 
 _SAMPLE = 64
 _REACH = 2  # cells around an object that its presence bends a plan in
@@ -47,21 +44,6 @@ def sample_of(photo: Tensor) -> Tensor:
 
 def cells_of(sample: Tensor) -> Tensor:
     return averaged(sample, _SAMPLE // 2)
-
-
-def with_grids(plan: Plan, change: Callable[[Tensor], Tensor]) -> Plan:
-    """Apply a change to the parts of a plan that lie over the picture, apart from its grain."""
-    finish = plan.finish
-    if finish is not None:
-        finish = finish._replace(light=change(finish.light), muting=change(finish.muting))
-    return replace(plan, field=change(plan.field), finish=finish)
-
-
-def with_grain_of(photo: Tensor, plan: Plan) -> Plan:
-    """Give a plan a frame's own grain. Another frame's would leave ghosts in calm areas."""
-    if plan.grain is None:
-        return plan
-    return replace(plan, grain=grain_map(shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))))
 
 
 def between(old: Plan, new: Plan, share: float, local: Tensor | None = None) -> Plan:

@@ -5,6 +5,7 @@ The frames between two estimates get a blend of both, so the result neither lags
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,13 @@ from torch import Tensor
 from hazelearn.io.color.ycbcr import Planes
 from hazelearn.kernels.planar import Window
 from hazelearn.pipeline.content import without_holes
+from hazelearn.pipeline.driver import Dehazing, plain_torch
 from hazelearn.pipeline.panorama import unwrapped, wrapped
-from hazelearn.pipeline.planes import change_as_rgb, content_window, render_planes, shrunk_signal
+from hazelearn.pipeline.plan import Plan
+from hazelearn.pipeline.planes import FramePicture, change_as_rgb, shrunk_signal
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.steadying.averaging import Steadier
-from hazelearn.steadying.blending import (
-    Fitted,
-    blended,
-    cells_of,
-    sample_of,
-    with_grain_of,
-    with_grids,
-)
+from hazelearn.steadying.blending import Fitted, blended, cells_of, sample_of
 from hazelearn.steadying.density import DensityHolder
 from hazelearn.steadying.pacing import Moment, Pace
 
@@ -35,9 +31,8 @@ _EXPOSURE_SAMPLES = 48  # along each side
 
 
 class _Frame(NamedTuple):
-    planes: Planes
-    window: Window
-    photo: Tensor  # displayed and at the working size, but lying as the frame is stored
+    picture: FramePicture
+    photo: Tensor
     sample: Tensor
 
 
@@ -47,30 +42,13 @@ class _Exposure:
     def __init__(self, memory: float) -> None:
         self.memory, self.white = memory, 0.0
 
-    def applied(self, planes: Planes, signal: np.ndarray) -> Planes:
-        """Take an (h, w, 3) sample of the frame."""
+    def applied(self, planes: Planes, small: Tensor) -> Planes:
+        """Take the frame's `shrunk_signal`."""
+        signal = small[0].permute(1, 2, 0).numpy()
         step = max(1, min(signal.shape[:2]) // _EXPOSURE_SAMPLES)
         white = planes.encoding.exposed_for(signal[::step, ::step]).white
         self.white += (white - self.white) / (self.memory if self.white else 1)
         return planes._replace(encoding=replace(planes.encoding, white=self.white))
-
-
-def _shrunk(pipeline: Pipeline, planes: Planes) -> _Frame:
-    """Return a frame whose photo is still the stored signal."""
-    window = content_window(planes)
-    size = pipeline.working_size((planes.step * window.height, planes.step * window.width))
-    signal = torch.from_numpy(shrunk_signal(planes, window, size))[None]
-    return _Frame(planes, window, signal, sample_of(signal))
-
-
-def _displayed(frame: _Frame, exposure: _Exposure) -> _Frame:
-    if frame.planes.encoding.looks_like_srgb:
-        return frame
-    signal = frame.photo[0].permute(1, 2, 0).numpy()
-    planes = exposure.applied(frame.planes, signal)
-    shown = planes.encoding.to_display(signal).transpose(2, 0, 1)
-    photo = torch.from_numpy(np.ascontiguousarray(shown, np.float32))[None]
-    return _Frame(planes, frame.window, photo, sample_of(photo))
 
 
 def _seamless(grid: Tensor) -> Tensor:
@@ -81,11 +59,12 @@ def _seamless(grid: Tensor) -> Tensor:
 
 
 def _estimated(steadier: Steadier, frame: _Frame, elapsed: int, device: torch.device) -> Fitted:
-    orientation = frame.planes.orientation
-    upright = orientation.shown(without_holes(frame.photo[0])[None])
-    plan = steadier.plan(upright.to(device), elapsed)
-    plan = with_grids(plan, _seamless) if frame.planes.wraps else plan
-    return Fitted(with_grids(plan, orientation.stored), cells_of(frame.sample))
+    planes = frame.picture.planes
+    with plain_torch():
+        upright = planes.orientation.shown(without_holes(frame.photo[0])[None])
+        plan = steadier.plan(upright.to(device), elapsed)
+        plan = plan.with_grids(_seamless) if planes.wraps else plan
+        return Fitted(plan.with_grids(planes.orientation.stored), cells_of(frame.sample))
 
 
 def dehaze_clip(
@@ -94,29 +73,30 @@ def dehaze_clip(
     """Dehaze frames in place, and yield each when it is done."""
     pace, waiting, plans = Pace(memory, *_INTERVALS), list[_Frame](), list[Fitted]()
 
-    def rendered() -> Iterator[Planes]:
-        for index, (planes, window, photo, sample) in enumerate(waiting, 1):
-            fitted = blended(plans[0], plans[-1], index / len(waiting), cells_of(sample))
-            plan = held(sample, fitted.plan)
-            render_planes(pipeline, planes, window, with_grain_of(photo, plan))
-            yield planes
-        waiting.clear()
-        del plans[:-1]
+    def plan(share: float, sample: Tensor, _: Tensor) -> Plan:
+        return held(sample, blended(plans[0], plans[-1], share, cells_of(sample)).plan)
 
     def caught_up() -> Iterator[Planes]:
         if waiting:
             plans.append(_estimated(steadier, waiting[-1], len(waiting), device))
-        yield from rendered()
+        for index, (picture, photo, sample) in enumerate(waiting, 1):
+            planner = partial(plan, index / len(waiting), sample)
+            yield Dehazing(pipeline, picture, planner, photo=photo).result()
+        waiting.clear()
+        del plans[:-1]
 
-    for planes in frames:
-        frame = _shrunk(pipeline, planes)
-        moment = pace.see(frame.sample)
+    for picture in map(FramePicture, frames):
+        signal = picture.signal(pipeline)
+        moment = pace.see(sample := sample_of(signal))
         if moment is Moment.CUT:
             yield from caught_up()
             steadier, exposure = Steadier(pipeline, memory), _Exposure(memory)
             held = DensityHolder(pipeline, memory)
             plans.clear()
-        waiting.append(_displayed(frame, exposure))
+        if not picture.planes.encoding.looks_like_srgb:
+            picture.planes = exposure.applied(picture.planes, signal)
+        photo = picture.shrunk(pipeline)
+        waiting.append(_Frame(picture, photo, sample if photo is signal else sample_of(photo)))
         if moment is not Moment.BETWEEN:
             yield from caught_up()
     yield from caught_up()
@@ -135,6 +115,6 @@ def change_each(
         if planes.encoding.is_hdr:
             whole = Window(0, 0, len(planes.blue), planes.width // planes.step)
             sample = shrunk_signal(planes, whole, (_EXPOSURE_SAMPLES, _EXPOSURE_SAMPLES))
-            planes = exposure.applied(planes, sample.transpose(1, 2, 0))
+            planes = exposure.applied(planes, sample)
         change_as_rgb(planes, around if planes.wraps else change)
         yield planes

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from hazelearn.kernels.recovery import Recipe, recover_pixels
-from hazelearn.methods.stages import Plan, haze_free
 from hazelearn.pipeline.arrays import recipe_of
+from hazelearn.pipeline.plan import Plan, haze_free
 from hazelearn.pipeline.planner import Pipeline
 
 _LEAST_SCALE, _MOST_SCALE = 0.5, 2.0

@@ -6,21 +6,15 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from hazelearn.methods.stages import Plan
-from hazelearn.pipeline.arrays import (
-    Planned,
-    dehaze_array,
-    planning,
-    render_array,
-    with_array_noise,
-    working_photo,
-)
+from hazelearn.pipeline.arrays import ArrayPicture
+from hazelearn.pipeline.driver import Dehazing
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.pipeline.shared import shared_network, shared_pipeline
 from hazelearn.settings.constants import MEMORY_FRAMES, METHOD, STRENGTH
 from hazelearn.settings.rules import checked
 from hazelearn.steadying.averaging import Steadier
-from hazelearn.steadying.blending import Fitted, blended, cells_of, sample_of, with_grain_of
+from hazelearn.steadying.blending import Fitted, blended, cells_of, sample_of
 from hazelearn.steadying.density import DensityHolder
 from hazelearn.steadying.pacing import Moment, Pace
 
@@ -52,15 +46,10 @@ class SteadyDehazer:
         if self.steps:
             self.shown = blended(self.shown, self.latest, 1 / self.steps, cells)
             self.steps -= 1
-        return with_grain_of(photo, self.held(sample, self.shown.plan))
+        return self.held(sample, self.shown.plan)
 
     def __call__(self, frame: np.ndarray) -> np.ndarray:
-        if self.pipeline.idle:
-            return dehaze_array(self.pipeline, frame)
-        box, photo = working_photo(self.pipeline, frame)
-        with planning(self.pipeline):
-            plan = with_array_noise(frame, box, photo, self._plan(photo))
-        return render_array(self.pipeline, frame, Planned(box, plan))
+        return Dehazing(self.pipeline, ArrayPicture(frame), self._plan).result()
 
 
 def dehaze_frames(

@@ -80,7 +80,9 @@ def test_every_slider_changes_the_preview_without_a_new_estimate(tmp_path, monke
     noise = np.random.default_rng(0).normal(0, 2, (64, 96, 3))
     pixels = (hazy_photo(airlight=(220, 200, 160)) + noise).astype(np.uint8)
     photo, found, find = HazyPhoto(save(tmp_path / "a.png", pixels)), [], Pipeline.find
-    monkeypatch.setattr(Pipeline, "find", lambda *given: found.append(1) or find(*given))
+    monkeypatch.setattr(
+        Pipeline, "find", lambda *given, **keys: found.append(1) or find(*given, **keys)
+    )
     changes = [{}, {"strength": 0.5}, {"exposure": 1}, {"white_balance": 1}, {"denoise": 1}]
     assert len({photo.preview(Choices("dcp", **c))[0].tobytes() for c in changes}) == len(changes)
     photo.preview(Choices("dcp"), "depth")

@@ -6,7 +6,6 @@ import torch
 
 from hazelearn import dehaze
 from hazelearn.jobs.sequences import sequences, steady_planner
-from hazelearn.pipeline.arrays import render_array
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.targets import Target
 from tests.scenes import decibels, hazy_photo, load, save
@@ -20,7 +19,7 @@ def grouped(*names):
 def steadily(photos, method):
     pipeline = Pipeline(method)
     planner = steady_planner(pipeline, torch.device("cpu"))
-    return [render_array(pipeline, photo, planner(photo)) for photo in photos]
+    return [planner(photo).result() for photo in photos]
 
 
 def with_object(level):

@@ -17,8 +17,8 @@ from hazelearn.io.color.transfer import (
     srgb_to_light,
 )
 from hazelearn.io.color.ycbcr import Planes
-from hazelearn.methods.stages import Plan, haze_free
-from hazelearn.pipeline.planes import content_window, render_planes
+from hazelearn.pipeline.plan import Plan, haze_free
+from hazelearn.pipeline.planes import FramePicture
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.steadying.blending import Fitted, blended
 from hazelearn.steadying.clips import change_each, dehaze_clip
@@ -68,7 +68,7 @@ def test_no_haze_leaves_every_sample_as_it_was(step, encoding):
     planes = planes_of(noise, bits=10, step=step, encoding=encoding)
     before = [plane.copy() for plane in planes[:3]]
     plan = Plan(torch.ones(1, 3, 1, 1), haze_free(torch.ones(1))[None], None, {})
-    render_planes(Pipeline("dcp"), planes, content_window(planes), plan)
+    FramePicture(planes).rendered(Pipeline("dcp"), plan)
     assert all(map(np.array_equal, planes[:3], before))
 
 
@@ -101,7 +101,7 @@ def test_each_field_of_an_interlaced_frame_keeps_its_own_colours():
     woven = Planes(*(both.reshape(-1, both.shape[2]) for both in rows), 16, interlaced=True)
     plan = Plan(torch.full((1, 3, 1, 1), 0.7), 0.5 * haze_free(torch.ones(1))[None], None, {})
     for planes in (woven, *fields):
-        render_planes(Pipeline("dcp"), planes, content_window(planes), plan)
+        FramePicture(planes).rendered(Pipeline("dcp"), plan)
     for index, field in enumerate(fields):
         assert all(np.array_equal(a[index::2], b) for a, b in zip(woven[:3], field, strict=False))
 

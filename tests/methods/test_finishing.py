@@ -8,7 +8,7 @@ from hazelearn.depth.maps import DepthMap
 from hazelearn.io.pixels import to_pixels
 from hazelearn.ops.color import luma
 from hazelearn.ops.finish import balanced, lift_towards, lifted, neutralizing
-from hazelearn.ops.grain import grain_map, grain_of
+from hazelearn.ops.grain import grain_map, grain_of, structure_of
 from hazelearn.simulation.atmosphere import Atmosphere
 from hazelearn.simulation.camera import Camera
 from hazelearn.simulation.light import Light
@@ -58,16 +58,18 @@ def test_grain_is_the_noise_and_not_a_wire():
     photo = torch.linspace(0.5, 0.7, 192) + noise
     large = photo.repeat_interleave(3, 2)
     large[:, :, 300] -= 0.2
-    grain = grain_of(large, grain_map(photo))
+    grain = grain_of(large, grain_map(photo, *structure_of(photo)))
     assert (grain[:, :, :270:3] - noise[:, :, :90]).std() < 0.3 * noise.std()
     assert grain[:, :, 300].abs().max() == 0
 
 
 def test_the_compiled_grain_map_equals_the_differentiable_one():
     photos = torch.cat([tensor(weathered(noise)[24:216, :192]) for noise in (0, 2)])
-    expected = grain_map(photos.double())
+    expected = grain_map(photos.double(), *structure_of(photos.double()))
     assert 0.1 < expected[:, 3].mean() < 0.9
-    torch.testing.assert_close(grain_map(photos), expected.float(), atol=2e-4, rtol=0)
+    torch.testing.assert_close(
+        grain_map(photos, *structure_of(photos)), expected.float(), atol=2e-4, rtol=0
+    )
 
 
 @pytest.mark.parametrize(

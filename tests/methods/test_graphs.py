@@ -11,7 +11,8 @@ from torch.export import Dim
 
 from hazelearn import Dehazer, dehaze, estimate, ops
 from hazelearn.metrics import psnr
-from hazelearn.pipeline.graph import dehaze_graph, estimate_graph
+from hazelearn.pipeline.driver import Dehazing
+from hazelearn.pipeline.graph import GraphPicture
 from hazelearn.pipeline.planner import Pipeline
 from tests.scenes import hazy_photo, tensor
 
@@ -67,8 +68,9 @@ def test_vmap(method):
 def test_a_graph_finds_each_images_black_borders(options):
     framed = [F.pad(photo(), (7, 0, 20, 11)), F.pad(photo(103, 90), (0, 0, 0, 5)), photo(103, 95)]
     batch = torch.cat([*framed, torch.zeros_like(framed[0])])
-    assert psnr(dehaze_graph(Pipeline(**options), batch), dehaze(batch, **options)).min() > 60
-    found = estimate_graph(Pipeline(), batch)
+    dehazing = Dehazing(Pipeline(**options), GraphPicture(batch))
+    assert psnr(dehazing.result(), dehaze(batch, **options)).min() > 60
+    found = dehazing.estimate()
     assert psnr(found.transmission, estimate(batch).transmission).min() > 60
 
 

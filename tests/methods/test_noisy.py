@@ -5,12 +5,12 @@ from scipy import ndimage
 
 from hazelearn import Dehazer, dehaze, dehaze_frames
 from hazelearn.ops.noise import noise_level
-from hazelearn.pipeline.arrays import noise_samples
+from hazelearn.pipeline.arrays import ArrayPicture
 from tests.scenes import decibels, hazy_photo, tensor
 
 
 def level(pixels):
-    return 255 * float(noise_level(noise_samples(pixels, np.s_[:, :])))
+    return 255 * float(noise_level(ArrayPicture(pixels).samples()))
 
 
 def with_noise(pixels, noise):

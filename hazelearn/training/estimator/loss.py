@@ -4,10 +4,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from hazelearn.methods.stages import Plan
 from hazelearn.networks.estimator import Prediction
 from hazelearn.ops.finish import Finish
 from hazelearn.ops.guided import apply_coefficients
+from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.rendering import render
 from hazelearn.training.estimator.batches import Batch
 from hazelearn.training.estimator.real_haze import real_loss

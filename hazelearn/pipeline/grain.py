@@ -1,18 +1,19 @@
-"""Setting more grain aside in a noisy photo, where the haze is dense."""
+"""Finding the grain to set aside: more of it in a noisy photo, where the haze is dense."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from hazelearn.methods.stages import Plan
 from hazelearn.ops.filters import box_filter
-from hazelearn.ops.grain import structure_contrast
+from hazelearn.ops.grain import grain_map, structure_of
 from hazelearn.ops.guided import apply_coefficients
 from hazelearn.ops.noise import noise_level, sampled
 from hazelearn.ops.resize import shrink
 from hazelearn.ops.tone import ramp
 from hazelearn.ops.tracing import readable
+from hazelearn.pipeline.plan import Plan
 from hazelearn.settings.constants import GRAIN_LIMITS, GRAIN_SIDE, SMOOTHING_RADIUS
 
 _NOISY = (0.6 / 255, 1.2 / 255)  # less than this is within the usual limits for grain
@@ -22,21 +23,22 @@ _DROWNED = (2.0, 1.1)  # structure's contrast over the noise
 _NOISE_REACH = 8  # the limit for grain, in standard deviations
 
 
-def with_noise_of(samples: Tensor, photo: Tensor, plan: Plan) -> Plan:
-    """Adapt a plan's grain to the noise in samples of the full-size photo."""
-    if plan.grain is None:
-        return plan
-    noise = noise_level(samples).to(photo)
-    if readable(noise) and float(noise.max()) <= _NOISY[0]:
+def with_grain(plan: Plan, photo: Tensor, samples: Callable[[], Tensor | None]) -> Plan:
+    """Give a plan its photo's own grain. Another frame's would leave ghosts in calm areas."""
+    if not isinstance(plan.denoise, Tensor) and plan.denoise == 0:
         return plan
     square = shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))
+    smooth, contrast = structure_of(square)
+    grain, picked = grain_map(square, smooth, contrast), samples()
+    noise = None if picked is None else noise_level(picked).to(photo)
+    if noise is None or (readable(noise) and float(noise.max()) <= _NOISY[0]):
+        return replace(plan, grain=grain)
     transmission = box_filter(apply_coefficients(plan.field, square), radius=SMOOTHING_RADIUS)
     harm = ramp(noise, *_NOISY) * ramp(noise, *_TEXTURED) * ramp(transmission, *_DENSE)
     # A small photo's noise is still in the base, and only smoothing takes it out.
-    smooth = box_filter(square, radius=SMOOTHING_RADIUS)
     left = torch.minimum(noise, noise_level(sampled(square)))
-    drowned = harm * ramp(structure_contrast(square, smooth) / (left + 1e-5), *_DROWNED)
-    base, calm = plan.grain.split([3, 1], dim=1)
+    drowned = harm * ramp(contrast / (left + 1e-5), *_DROWNED)
+    base, calm = grain.split([3, 1], dim=1)
     least, most = GRAIN_LIMITS
     wider = torch.maximum(drowned, harm * (_NOISE_REACH * noise - least) / (most - least))
     grain = torch.cat([torch.lerp(base, smooth, drowned), torch.maximum(calm, wider)], dim=1)

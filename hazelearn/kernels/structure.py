@@ -1,4 +1,4 @@
-"""The compiled twin of `ops.grain.grain_map`, which video needs for every frame."""
+"""`ops.grain.structure_of` as a compiled loop, which video needs for every frame."""
 
 import numpy as np
 
@@ -8,9 +8,8 @@ from hazelearn.settings import constants
 # numba's cache holds these values until this file's text changes: after editing one, edit it too.
 _SIDE, _RADIUS = constants.GRAIN_SIDE, constants.SMOOTHING_RADIUS
 _LUMA_R, _LUMA_G, _LUMA_B = np.array(constants.LUMA, np.float32)
-_LOW, _HIGH = np.array(constants.CALM_CONTRAST, np.float32)
 _SHARE, _CEILING = np.float32(constants.NOISE_SHARE), np.float32(constants.NOISE_CEILING**2)
-_ZERO, _ONE, _TWO, _TINY = np.array([0, 1, 2, 1e-10], np.float32)
+_ZERO, _TWO, _TINY = np.array([0, 2, 1e-10], np.float32)
 
 
 @inner
@@ -60,15 +59,11 @@ def _map(photo: np.ndarray, out: np.ndarray, work: np.ndarray, line: np.ndarray)
     for y in range(_SIDE):
         for x in range(_SIDE):
             energy = soft[y, x] + _SHARE * (grey[y, x] - _TWO * min(grey[y, x], _CEILING))
-            calm = (_HIGH - np.sqrt(max(energy, _TINY))) / (_HIGH - _LOW)
-            out[3, y, x] = min(max(calm, _ZERO), _ONE)
-        for k in range(3):
-            for x in range(_SIDE):
-                out[k, y, x] = photo[k, y, x] + out[3, y, x] * (out[k, y, x] - photo[k, y, x])
+            out[3, y, x] = np.sqrt(max(energy, _TINY))
 
 
 @kernel
-def grain_maps(photos: np.ndarray) -> np.ndarray:
+def structure_maps(photos: np.ndarray) -> np.ndarray:
     """Take contiguous float32 (B, 3, GRAIN_SIDE, GRAIN_SIDE) photos."""
     out = np.empty((len(photos), 4, _SIDE, _SIDE), np.float32)
     work, line = np.empty((4, _SIDE, _SIDE), np.float32), np.zeros(_SIDE + 2 * _RADIUS, np.float32)
