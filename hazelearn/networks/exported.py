@@ -7,6 +7,8 @@ change before the second goes on.
 
 import hashlib
 import json
+import os
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,20 @@ from hazelearn.ops.finish import Finish
 
 FOLDER = Path(__file__).with_name("graphs")
 HALVES = ("airlight", "transmission")
+_NO_TELEMETRY, _IMPORTING = "ORT_DISABLE_TELEMETRY", threading.Lock()
+
+
+def quiet_runtime() -> Any:
+    """Import ONNX Runtime without its telemetry, which would report to Microsoft from a thread."""
+    with _IMPORTING:
+        unset = _NO_TELEMETRY not in os.environ
+        os.environ.setdefault(_NO_TELEMETRY, "1")
+        try:
+            import onnxruntime
+        finally:
+            if unset:
+                del os.environ[_NO_TELEMETRY]
+    return onnxruntime
 
 
 def structure_of(network: HazeNetwork) -> str:
@@ -38,9 +54,7 @@ class ExportedNetwork:
     dtype = torch.float32
 
     def __init__(self, network: HazeNetwork) -> None:
-        import onnxruntime as runtime
-
-        self.symmetric = network.symmetric
+        self.symmetric, runtime = network.symmetric, quiet_runtime()
         weights, self.halves = network.state_dict(), []
         for half, names in record()["weights"].items():
             options = runtime.SessionOptions()
