@@ -72,7 +72,7 @@ def _dehaze_parser() -> _Parser:
     add(
         "--quality",
         metavar="Q",
-        help=f"of lossy formats, 1-100 ({constants.JPEG_QUALITY}; a HEIC keeps about its size)",
+        help=f"of lossy formats, 1-100 ({constants.JPEG_QUALITY}; HEIC, AVIF, WebP: by size)",
     )
     add(
         "--steady",

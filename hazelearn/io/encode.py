@@ -4,7 +4,6 @@ import io
 import struct
 import warnings
 from pathlib import Path
-from typing import Any
 
 from PIL import Image
 
@@ -16,6 +15,7 @@ from hazelearn.io.metadata.carried import INCH, NO_UNIT
 from hazelearn.io.pixels import Photo, split_alpha
 from hazelearn.io.png import encode_png
 from hazelearn.io.tiff_writer import encode_tiff, too_large
+from hazelearn.io.webp import encode_webp
 from hazelearn.settings.constants import JPEG_QUALITY
 from hazelearn.storage.atomic import write_atomic
 
@@ -41,34 +41,31 @@ def _opaque(photo: Photo, path: Path) -> Photo:
     return photo._replace(pixels=color[..., 0] if color.shape[2] == 1 else color)
 
 
-def _with_pillow(photo: Photo, kind: str, quality: int) -> bytes:
+def _encode_bmp(photo: Photo) -> bytes:
     file, resolution = io.BytesIO(), photo.carried.resolution
-    options: dict[str, Any] = {}
-    if kind == "webp":
-        options.update(exif=photo.exif or b"", icc_profile=photo.icc, xmp=photo.carried.xmp or b"")
-        options.update(quality=quality, exact=True, lossless=quality == 100)
-    elif resolution and resolution.unit != NO_UNIT:
-        options["dpi"] = resolution.per(INCH)[:2]
-    Image.fromarray(photo.pixels).save(file, kind, **options)
+    options = {"dpi": resolution.per(INCH)[:2]} if resolution and resolution.unit != NO_UNIT else {}
+    Image.fromarray(photo.pixels).save(file, "bmp", **options)
     return file.getvalue()
 
 
 def _encoded(photo: Photo, kind: str, quality: int | None) -> bytes:
-    if kind in ("png", "tiff"):
-        return encode_png(photo) if kind == "png" else encode_tiff(photo)
     if kind in ("heif", "avif"):
         from hazelearn.io.heif_writer import encode_avif, encode_heic
 
-        if kind == "heif":
-            return encode_heic(photo, quality)
-        return encode_avif(photo, quality or JPEG_QUALITY)
+        return (encode_heic if kind == "heif" else encode_avif)(photo, quality)
+    if kind in ("tiff", "webp"):
+        return (encode_tiff if kind == "tiff" else encode_webp)(photo, quality)
     if kind == "jpeg":
         return encode_jpeg(photo, quality or JPEG_QUALITY)
-    return _with_pillow(photo, kind, quality or JPEG_QUALITY)
+    return encode_png(photo) if kind == "png" else _encode_bmp(photo)
 
 
 def encode_photo(photo: Photo, path: Path, quality: int | None = None) -> bytes:
-    """Encode in the format that the path's extension names, and warn once of all that is lost."""
+    """Encode in the format that the path's extension names, and warn once of all that is lost.
+
+    Without a quality, a photo that goes back into its own format is coded as it was. A JPEG is not:
+    the blocks of a low quality show once the haze is gone.
+    """
     kind = format_of(path)
     if kind in _LONGEST_SIDE and max(photo.pixels.shape) > _LONGEST_SIDE[kind]:
         raise InputError(f"{path} cannot be over {_LONGEST_SIDE[kind]} px long. {_instead('png')}")

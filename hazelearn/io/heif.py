@@ -1,7 +1,10 @@
 """Reading HEIC and AVIF."""
 
+import re
 import struct
 from dataclasses import replace
+from itertools import islice, takewhile
+from operator import not_
 
 import numpy as np
 from PIL import Image
@@ -32,6 +35,9 @@ _AUXILIARY = {
     b"auxiliary:alpha": "",
 }
 _BESIDE = {b"moov": c.FRAMES, b"mpvd": c.VIDEO, b"sefd": c.TRAILER, b"uuid": "private data"}
+# In `hvcC`: an array of type 34, its count, a length, and the header of a unit of that type.
+_PICTURE_PARAMETERS = re.compile(rb"[\x22\x62\xa2\xe2]\0...\x44\x01(.{1,32})", re.DOTALL)
+_BITS = range(7, -1, -1)
 
 
 def _name_of(file: Container, item: int) -> str:
@@ -91,6 +97,29 @@ def _metadata(file: Container, bits: int) -> tuple[bytes | None, Carried]:
     return exif, carried.losing(*filter(None, names))
 
 
+def _coding(file: Container, chroma: int, lossless: bool) -> Coding | None:
+    """Count the bytes of the picture and its alpha, or of their tiles."""
+    kept = [n for n in file.items if not (_name_of(file, n) or file.targets(n, b"thmb"))]
+    size = sum(len(file.content(n)) for n in kept if file.items[n].kind in _PICTURES)
+    return Coding(size, chroma, lossless) if size else None
+
+
+def _bypasses_transform(configuration: bytes) -> bool:
+    """Read the flag of HEVC's lossless mode from the picture parameter set (H.265, 7.3.2.3.1)."""
+    found = _PICTURE_PARAMETERS.search(configuration)
+    bits = (bool(byte >> shift & 1) for byte in (found[1] if found else b"") for shift in _BITS)
+
+    def skip(fields: str) -> bool:
+        """Pass over flags (f) and Exp-Golomb numbers (n), and return the bit that follows."""
+        for kind in fields:
+            zeros = sum(1 for _ in takewhile(not_, bits)) if kind == "n" else 1
+            list(islice(bits, zeros))
+        return next(bits, False)
+
+    has_depth = skip("nnfffffffnnnff")
+    return skip("n" * has_depth + "nnfff")
+
+
 def read_heic(data: bytes, name: object, max_pixels: int) -> Photo:
     import pillow_heif
 
@@ -99,11 +128,8 @@ def read_heic(data: bytes, name: object, max_pixels: int) -> Photo:
     pixels, file = np.array(image), Container(data)
     bits = image.info["bit_depth"] if pixels.dtype == np.uint16 else 8
     exif, carried = _metadata(file, bits)
-    coded = file.targets(file.primary, b"dimg") or [file.primary]
-    size = sum(len(file.content(item)) for item in coded)
-    carried = replace(
-        carried, coding=Coding(size, image.info.get("chroma") or 420) if size else None
-    )
+    lossless = _bypasses_transform(dict(_properties(file)).get(b"hvcC", b""))
+    carried = replace(carried, coding=_coding(file, image.info.get("chroma") or 420, lossless))
     pixels = with_bits(pixels, bits, 16) if bits > 8 else pixels
     # The decoder has already applied the rotation; EXIF only repeats it.
     is_turned = any(n == b"imir" or (n == b"irot" and any(b)) for n, b in _properties(file))
@@ -118,6 +144,9 @@ def read_avif(data: bytes, image: Image.Image) -> Photo:
     flags = dict(_properties(file)).get(b"av1C", bytes(3))[2]
     bits = (12 if flags & 0x20 else 10) if flags & 0x40 else 8
     exif, carried = _metadata(file, bits)
+    chroma = 420 if flags & 4 else 422 if flags & 8 else 444
+    points = carried.color.code_points  # only lossless files leave their colours as RGB
+    carried = replace(carried, coding=_coding(file, chroma, bool(points and points.matrix == 0)))
     if bits > 8:
         import imagecodecs
 

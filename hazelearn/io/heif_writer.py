@@ -13,14 +13,12 @@ from hazelearn.io.color.transfer import BT709, BT2020, SRGB, UNSPECIFIED
 from hazelearn.io.metadata.exif import PREFIX
 from hazelearn.io.metadata.heif_items import XMP_TYPE, Container
 from hazelearn.io.pixels import Photo, with_bits
+from hazelearn.io.sizing import quality_for
 from hazelearn.settings.constants import JPEG_QUALITY
 
 _BT601 = 6
 _USUAL_MATRICES = (BT709, 5, _BT601, BT2020)
-_GROWTH = 1.2  # what a HEIC's size may grow by: a clear picture has more detail to code
-_LOWEST_QUALITY, _FIRST_GUESS = 30, 50
-_STEPS_TO_DOUBLE = 13  # of quality, for x265's size on photos
-_BAND_ROWS, _TRIAL_SHARE, _TRIAL_PIXELS = 64, 12, 2**18
+_LOSSLESS_HEIC, _LOSSLESS_AVIF = -1, 100  # as qualities
 
 
 def coded_bits(photo: Photo) -> int:
@@ -57,31 +55,29 @@ def _with_metadata(data: bytes, photo: Photo) -> bytes:
     return file.to_bytes()
 
 
-def _quality_for(size: float, pixels: np.ndarray, code: Callable[[np.ndarray, int], bytes]) -> int:
-    """Find the quality that codes a picture in about `size` bytes, by trying bands of it."""
-    rows = max(len(pixels) / _TRIAL_SHARE, _TRIAL_PIXELS / pixels.shape[1])
-    count, trial = math.ceil(rows / _BAND_ROWS), pixels
-    if 2 * count * _BAND_ROWS < len(pixels):
-        tops = ((np.arange(count) + 0.5) * len(pixels) / count - _BAND_ROWS / 2).astype(int)
-        trial = np.concatenate([pixels[top : top + _BAND_ROWS] for top in tops])
-    quality = _FIRST_GUESS
-    for _ in range(3):
-        file = Container(code(trial, quality))
-        coded = sum(len(file.content(item)) for item in file.items) * len(pixels) / len(trial)
-        wanted = quality + round(_STEPS_TO_DOUBLE * math.log2(size / coded))
-        quality, tried = min(max(wanted, _LOWEST_QUALITY), JPEG_QUALITY), quality
-        if abs(quality - tried) <= _STEPS_TO_DOUBLE // 3:
-            break
-    return quality
+def _encoded(
+    photo: Photo, kind: str, quality: int | None, code: Callable[[np.ndarray, int], bytes]
+) -> bytes:
+    def size_of(part: np.ndarray, quality: int) -> int:
+        file = Container(code(part, quality))
+        return sum(len(file.content(item)) for item in file.items)
+
+    bits, coding = coded_bits(photo), photo.carried.coding
+    pixels = with_bits(photo.pixels, 16, bits) if bits > 8 else photo.pixels
+    if quality is None:
+        quality = quality_for(coding.size, kind, pixels, size_of) if coding else JPEG_QUALITY
+    return _with_metadata(code(pixels, quality), photo)
 
 
 def encode_heic(photo: Photo, quality: int | None) -> bytes:
-    """Without a quality, a photo that came from a HEIC gets about that file's size."""
     import pillow_heif
 
     bits, coding, points = coded_bits(photo), photo.carried.coding, _code_points(photo)
-    pixels = with_bits(photo.pixels, 16, bits) if bits > 8 else photo.pixels
-    mode = ("L", "LA", "RGB", "RGBA")[pixels[0, 0].size - 1] + (f";{bits}" if bits > 8 else "")
+    if quality is None and coding and coding.lossless:
+        quality, points = _LOSSLESS_HEIC, photo.carried.color.code_points or points
+    mode = ("L", "LA", "RGB", "RGBA")[photo.pixels[0, 0].size - 1] + (
+        f";{bits}" if bits > 8 else ""
+    )
     names = (
         "color_primaries",
         "transfer_characteristics",
@@ -100,28 +96,33 @@ def encode_heic(photo: Photo, quality: int | None) -> bytes:
         )
         return file.getvalue()
 
-    if quality is None:
-        quality = _quality_for(_GROWTH * coding.size, pixels, code) if coding else JPEG_QUALITY
-    return _with_metadata(code(pixels, quality), photo)
+    return _encoded(photo, "heif", quality, code)
 
 
-def encode_avif(photo: Photo, quality: int) -> bytes:
-    bits, points, sampling = coded_bits(photo), _code_points(photo), 444 if quality >= 90 else 420
-    if bits == 8 and points[:2] == (BT709, SRGB):
-        file = io.BytesIO()
-        options = {"subsampling": "4:4:4"} if sampling == 444 else {}
-        Image.fromarray(photo.pixels).save(file, "avif", quality=quality, **options)
-        return _with_metadata(file.getvalue(), photo)
-    import imagecodecs
+def encode_avif(photo: Photo, quality: int | None) -> bytes:
+    bits, points = coded_bits(photo), _code_points(photo)
+    coding = None if quality else photo.carried.coding
+    chroma = coding.chroma if coding else 444 if (quality or JPEG_QUALITY) >= 90 else 420
+    lossless = bool(coding and coding.lossless)
 
-    data = imagecodecs.avif_encode(
-        with_bits(photo.pixels, 16, bits) if bits > 8 else np.ascontiguousarray(photo.pixels),
-        min(quality, 99),  # 100 would switch the matrix off
-        speed=6,
-        bitspersample=bits,
-        pixelformat=f"yuv{sampling}",
-        primaries=points.primaries,
-        transfer=points.transfer,
-        matrix=points.matrix,
-    )
-    return _with_metadata(bytes(data), photo)
+    def code(part: np.ndarray, quality: int) -> bytes:
+        if bits == 8 and points[:2] == (BT709, SRGB) and not lossless:
+            file = io.BytesIO()
+            options = {} if chroma == 420 else {"subsampling": ":".join(str(chroma))}
+            Image.fromarray(part).save(file, "avif", quality=quality, **options)
+            return file.getvalue()
+        import imagecodecs
+
+        data = imagecodecs.avif_encode(
+            np.ascontiguousarray(part),
+            quality if lossless else min(quality, _LOSSLESS_AVIF - 1),
+            speed=6,
+            bitspersample=bits,
+            pixelformat=f"yuv{chroma}",
+            primaries=points.primaries,
+            transfer=points.transfer,
+            matrix=0 if lossless else points.matrix,
+        )
+        return bytes(data)
+
+    return _encoded(photo, "avif", _LOSSLESS_AVIF if lossless else quality, code)

@@ -23,6 +23,7 @@ from hazelearn.io.color.view import View
 from hazelearn.io.metadata import exif, photoshop, xmp
 from hazelearn.io.metadata.tiff_tags import GDAL_METADATA, GEOREFERENCE, NO_DATA
 from hazelearn.io.pixels import Photo, converted, is_grey, sampled, split_alpha
+from hazelearn.io.tiff_writer import with_usable_compression
 
 _THUMBNAIL_SIDE, _THUMBNAIL_QUALITY = 160, 75
 
@@ -170,7 +171,11 @@ def _fit_the_rest(photo: Photo, kind: str) -> Photo:
 def fitted(photo: Photo, kind: str) -> Photo:
     """Return a photo as a format can hold it, with all that it lacks named in `carried.lost`."""
     photo = _fit_color(_with_true_light_level(photo), kind)
-    if kind != "tiff":
+    if kind != photo.carried.format:
+        photo = _with(photo, coding=None)
+    if kind == "tiff":
+        photo = with_usable_compression(photo)
+    else:
         photo = _fit_samples(_fit_map(photo), kind)
     return _fit_the_rest(_fit_exif(photo, kind), kind)
 

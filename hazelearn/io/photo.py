@@ -19,6 +19,7 @@ from hazelearn.io.pillow import photo_of, without_pillows_limit
 from hazelearn.io.pixels import Photo, check_pixel_count, to_tensor
 from hazelearn.io.png import read_png
 from hazelearn.io.raw import is_raw, read_raw
+from hazelearn.io.webp import webp_coding
 from hazelearn.settings.constants import MAX_PIXELS
 
 _FORMATS = ("JPEG", "PNG", "TIFF", "WEBP", "BMP", "AVIF", "GIF", "PPM")
@@ -83,6 +84,9 @@ def _decode(path: Path, max_pixels: int) -> tuple[str, Photo]:
             photo = read_avif(path.read_bytes(), image)
         else:
             photo = read_png(path, image) if kind == "png" else photo_of(image)
+        if kind == "webp":
+            coding = webp_coding(path.read_bytes(), photo.icc)
+            photo = photo._replace(carried=replace(photo.carried, coding=coding))
         return kind, photo._replace(carried=photo.carried.losing(*frames))
 
 

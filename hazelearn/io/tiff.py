@@ -10,11 +10,13 @@ from PIL import Image
 
 from hazelearn.io.color.levels import full_scale
 from hazelearn.io.metadata import exif
-from hazelearn.io.metadata.carried import PAGES, Bands, Carried
+from hazelearn.io.metadata.carried import PAGES, Bands, Carried, Coding
 from hazelearn.io.metadata.tiff_tags import ICC, NO_DATA, SIGNATURES, tags_of, tiff_metadata
 from hazelearn.io.metadata.upright import settled
 from hazelearn.io.pillow import decoded
 from hazelearn.io.pixels import Photo, check_pixel_count, split_alpha, with_bits
+from hazelearn.io.tiff_writer import JPEG, WEBP
+from hazelearn.io.webp import webp_coding
 
 __all__ = ["SIGNATURES", "first_page", "read_tiff"]
 
@@ -45,6 +47,24 @@ def _with_other_pages(carried: Carried, file: Any) -> Carried:
         else:
             carried = carried.losing("overviews")
     return carried.losing(*["overviews"] * bool(first.subifds))
+
+
+def _coding(page: Any) -> Coding:
+    lossless = page.compression not in (JPEG, WEBP)
+    if page.compression == WEBP:
+        length, start = max(zip(page.databytecounts, page.dataoffsets, strict=True))
+        page.parent.filehandle.seek(start)
+        largest = webp_coding(page.parent.filehandle.read(length))
+        lossless = bool(largest and largest.lossless)
+    across, down = page.subsampling or (2, 2)
+    return Coding(
+        size=max(sum(page.databytecounts), 1),
+        chroma=444 if page.photometric != _YCBCR or across == 1 else 422 if down == 1 else 420,
+        lossless=lossless,
+        compression=int(page.compression),
+        predictor=page.predictor != 1,
+        tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
+    )
 
 
 def _split_bands(samples: np.ndarray, page: Any, carried: Carried) -> tuple[np.ndarray, Carried]:
@@ -98,7 +118,7 @@ def read_tiff(path: Path, max_pixels: int) -> Photo:
         )
         voided = [] if keeps_values or main.pop(NO_DATA, None) is None else ["no-data value"]
         block, carried = tiff_metadata(tags, main)
-        carried = _with_other_pages(carried.losing(*voided), file)
+        carried = _with_other_pages(replace(carried, coding=_coding(page)).losing(*voided), file)
         icc = main[ICC].value if ICC in main else None
         if is_plain:
             pixels, carried = _samples(page, carried)

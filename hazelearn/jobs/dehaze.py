@@ -90,6 +90,7 @@ def dehaze_files(
         for target in targets:
             if target.is_video:
                 collect(target, partial(work, target))
+    work.notices.tell(run.observer.say)
     earlier = f", {outcomes.count(False)} already done" if False in outcomes else ""
     failed = f", {len(targets) - len(outcomes)} failed" if run.failures else ""
     place = folder or targets[0].output

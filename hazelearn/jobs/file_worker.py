@@ -11,12 +11,12 @@ from typing import Any
 
 from hazelearn.errors import InputError
 from hazelearn.io.photo import open_header
+from hazelearn.jobs.notices import Notices
 from hazelearn.jobs.photos import OpenPhoto, Planner, dehaze_photo
 from hazelearn.jobs.resuming import NAMES
 from hazelearn.runtime.ledger import Ledger, digest, fingerprint
 from hazelearn.runtime.overlap import PixelBudget
 from hazelearn.runtime.run import Run
-from hazelearn.settings.constants import JPEG_QUALITY
 from hazelearn.settings.targets import Target
 from hazelearn.storage.atomic import atomic_path, write_atomic
 
@@ -42,6 +42,7 @@ class FileWorker:
     max_pixels: int
     former_names: bool = False
     budget: PixelBudget = field(default_factory=PixelBudget)
+    notices: Notices = field(default_factory=Notices)
 
     def _name(self, file: Path) -> str:
         return file.relative_to(self.ledger.out).as_posix() if self.ledger else file.name
@@ -83,6 +84,7 @@ class FileWorker:
                 self._record(target, sources, hashes)
             for file, data in files.items():
                 write_atomic(file, data)
+        self.notices.note_size(target, self.quality)
         return True
 
     def _video(self, target: Target, sources: list[str]) -> bool:
@@ -93,10 +95,10 @@ class FileWorker:
         if self.maps:
             warnings.warn("videos get no maps; --maps applies to photos.", stacklevel=2)
         with atomic_path(target.output) as unfinished:
-            limits = {"quality": self.quality or JPEG_QUALITY, "max_pixels": self.max_pixels}
-            dehaze_video(self.run, self.pipeline, target, unfinished, **limits)
+            dehaze_video(self.run, self.pipeline, target, unfinished, self.quality, self.max_pixels)
             if self.ledger:
                 self._record(target, sources, {target.output: fingerprint([unfinished])[0]})
+        self.notices.note_size(target, self.quality)
         return True
 
     def __call__(self, target: Target) -> bool:

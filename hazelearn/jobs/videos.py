@@ -42,8 +42,7 @@ def dehaze_video(
     method: "Pipeline | NetworkMethod",
     target: Target,
     unfinished: Path,
-    *,
-    quality: int,
+    quality: int | None,
     max_pixels: int,
 ) -> None:
     """Write the target's result to `unfinished`."""
@@ -59,5 +58,7 @@ def dehaze_video(
             yield planes
 
     run.observer.begin(f"Frames of {target.source.name}", 0)
-    limits = {"quality": quality, "max_pixels": max_pixels}
-    rewrite_video(target.source, unfinished, change, extension=extension(target.output), **limits)
+    kind = extension(target.output)
+    rewrite_video(
+        target.source, unfinished, change, extension=kind, quality=quality, max_pixels=max_pixels
+    )

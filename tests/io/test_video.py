@@ -181,3 +181,18 @@ def test_without_pyav_videos_fail_and_photos_are_done(tmp_path, cli, monkeypatch
     monkeypatch.setitem(sys.modules, "av", None)
     assert "pip install av" in cli("dehaze", tmp_path / "in", "-o", tmp_path / "out", code=1)
     assert (tmp_path / "out" / "a.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("codec", "pix_fmt"), [("ffv1", "yuv420p"), ("ffv1", "yuv420p10le"), ("libx264", "yuv420p")]
+)
+def test_lossless_video_stays_lossless(codec, pix_fmt, tmp_path, cli):
+    options = {"codec": codec, "pix_fmt": pix_fmt, "options": {"qp": "0"}}
+    source = write_clip(tmp_path / "in.mkv", moving(3), **options)
+    for name, same in (("out.mkv", True), ("out.mp4", False)):
+        cli("dehaze", source, "-o", tmp_path / name, "--strength", 0)
+        before, after = (
+            [f.to_ndarray(format="yuv420p") for f in frames_of(p)]
+            for p in (source, tmp_path / name)
+        )
+        assert np.array_equal(before, after) == same

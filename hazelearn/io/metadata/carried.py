@@ -48,10 +48,15 @@ class Bands(NamedTuple):
 
 
 class Coding(NamedTuple):
-    """How tightly a HEIC was coded: the bytes of its picture, and its chroma sampling."""
+    """How a picture was coded, which a result in the same format follows."""
 
-    size: int
-    chroma: int
+    size: int  # in bytes, without the metadata
+    chroma: int = 444
+    lossless: bool = False
+    # Of a TIFF:
+    compression: int = 1
+    predictor: bool = False
+    tile: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from hazelearn.io.video.planes import Look, display_matrix
 from hazelearn.io.video.source import frame_rate
 from hazelearn.io.video.tracks import label_like
 
+LOSSLESS = 101  # as a quality, for H.264 and HEVC
 _COLOR_TAGS = ("colorspace", "color_range", "color_primaries", "color_trc")
 _SMALLEST_HEVC = 64  # x265 wants a whole coding block
 _UNITS = [50_000] * 8 + [10_000] * 2  # of four chromaticities, and the least and most nits
@@ -50,11 +51,14 @@ def _codec_options(
         return "libsvtav1", {"crf": crf, "preset": "10", "svtav1-params": _joined(extra)}
     if container.muxer == "webm":
         return "libvpx-vp9", {"crf": crf, "b": "0", "deadline": "realtime"}
-    options = {"crf": crf, "preset": "veryfast"}
+    lossless = quality == LOSSLESS
+    options = {"qp": "0"} if lossless else {"crf": crf}
+    options["preset"] = "veryfast"
     # Phones and televisions play 10 bits as HEVC only, but x265 cannot interlace.
     fits = min(look.width, look.height) >= _SMALLEST_HEVC and not look.interlaced
     if look.bits > 8 and fits and container.muxer != "avi":
         extra = {"log-level": "none", "master-display": display, "max-cll": levels}
+        extra["lossless"] = "1" if lossless else None
         return "libx265", {**options, "x265-params": _joined(extra)}
     if container.muxer == "avi":
         options["bf"] = "0"  # AVI cannot say that frames are shown in another order

@@ -17,11 +17,12 @@ from hazelearn.io.color.ycbcr import Planes
 from hazelearn.io.metadata.movie import copy_boxes
 from hazelearn.io.pixels import check_pixel_count
 from hazelearn.io.video.containers import Container, container_for
-from hazelearn.io.video.encoder import Encoder
+from hazelearn.io.video.encoder import LOSSLESS, Encoder
 from hazelearn.io.video.inventory import dropped
 from hazelearn.io.video.planes import Converter
-from hazelearn.io.video.source import Source, has_boxes, opened, picture_stream
+from hazelearn.io.video.source import Source, has_boxes, is_lossless, opened, picture_stream
 from hazelearn.io.video.tracks import EncodedSound, choose_ways, lasting_tags
+from hazelearn.settings.constants import JPEG_QUALITY
 
 # Alters frames in place, and yields once for each that is done, in order.
 Change = Callable[[Iterator[Planes]], Iterable[object]]
@@ -132,13 +133,21 @@ def _takes_a_frame(path: Path, extension: str, quality: int) -> bool:
 
 
 def rewrite_video(
-    path: Path, target: Path, change: Change, *, extension: str, quality: int, max_pixels: int
+    path: Path,
+    target: Path,
+    change: Change,
+    *,
+    extension: str,
+    quality: int | None,
+    max_pixels: int,
 ) -> None:
     """Pass the frames through `change`, and warn once of whatever could not be kept."""
     with opened(path) as original:
         picture = picture_stream(original, path)
         check_pixel_count(picture.width * picture.height, path, max_pixels)
         container = container_for(extension, original)
+        stays_lossless = is_lossless(picture) and path.suffix.lower() == f".{extension}"
+        quality = quality or (LOSSLESS if stays_lossless else JPEG_QUALITY)
         try:
             lost, encoded = _rewrite(original, path, target, change, container, quality)
         except (InputError, OSError):

@@ -52,6 +52,13 @@ def picture_stream(container: Any, path: Path) -> Any:
     return stream
 
 
+def is_lossless(stream: Any) -> bool:
+    # H.264 needs this profile for 4:2:0 only when it is lossless.
+    if stream.profile == "High 4:4:4 Predictive":
+        return "420" in (stream.pix_fmt or "")
+    return bool(stream.codec.lossless and not stream.codec.lossy)
+
+
 def frame_rate(stream: Any) -> Fraction:
     return Fraction(stream.guessed_rate or stream.average_rate or 25)
 
