@@ -80,3 +80,22 @@ class Counting(torch.optim.Optimizer):
             for weight in group["params"]:
                 count = self.state[weight]["count"] = self.state[weight].get("count", 0) + 1
                 weight -= group["lr"] * group["scale"] / count * weight.grad
+
+
+class Pyramid(nn.Module):
+    """Adds a number at each of three scales, and gives an airlight too, but only in training."""
+
+    def __init__(self):
+        super().__init__()
+        self.quarter, self.mid, self.level, self.air = (Level() for _ in range(4))
+
+    def forward(self, hazy):
+        if not self.training:
+            return self.level(hazy)
+        quarter, half = (nn.functional.avg_pool2d(hazy, factor) for factor in (4, 2))
+        airlight = self.air(hazy.mean((2, 3), keepdim=True))
+        return [airlight, self.quarter(quarter), self.mid(half), self.level(hazy)]
+
+
+def airlight_loss(result, target, outputs):
+    return outputs[0].mean() + 2 * result.mean()

@@ -1,6 +1,7 @@
 """Building anyone's network, and giving it its weights."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,10 +11,11 @@ import torch
 from torch import Tensor, nn
 
 from hazelearn.errors import InputError, UsageError, some_of, unknown
+from hazelearn.networks.gunet import GUNet, from_authors
 from hazelearn.settings.generators import kept_generators
 from hazelearn.settings.imports import named_object, optional_module
-from hazelearn.settings.networks import REFERENCE_NETWORKS
-from hazelearn.storage.state_dicts import Checkpoint, read_checkpoint
+from hazelearn.settings.networks import NORMALISATION, REFERENCE_NETWORKS
+from hazelearn.storage.state_dicts import Checkpoint, is_counter, read_checkpoint
 from hazelearn.storage.weights import save_weights
 
 
@@ -70,7 +72,7 @@ def build_network(network: Any, args: Mapping[str, Any]) -> nn.Module:
     return built
 
 
-def _renamed(tensors: dict[str, Tensor], wanted: list[str]) -> dict[str, Tensor]:
+def _renamed(tensors: dict[str, Tensor], wanted: list[str], path: Path) -> dict[str, Tensor]:
     """Allow for the prefixes that DataParallel, torch.compile and Lightning put on every name."""
 
     def bare(name: str) -> str:
@@ -80,18 +82,41 @@ def _renamed(tensors: dict[str, Tensor], wanted: list[str]) -> dict[str, Tensor]
     found = {bare(name): tensor for name, tensor in tensors.items()}
     if tensors.keys() == set(wanted) or len(own) < len(wanted) or len(found) < len(tensors):
         return tensors
-    while not found.keys() & own.keys():
-        if len({name.partition(".")[0] for name in found}) > 1 or any("." not in n for n in found):
+    starts = (name[: dot.end()] for name in found for dot in re.finditer(r"^|\.", name))
+    fits = {start: sum(start + name in found for name in own) for start in set(starts)}
+    best = sorted(start for start, count in fits.items() if count == max(fits.values()) > 0)
+    if not best or "" in best:
+        return {own.get(name, name): tensor for name, tensor in found.items()}
+    if len(best) > 1:
+        raise InputError(
+            f"{path} holds weights that fit under several names ({some_of(best)}). Save one set "
+            "with torch.save(network.state_dict(), FILE)."
+        )
+    inside = {
+        name.removeprefix(best[0]): v for name, v in found.items() if name.startswith(best[0])
+    }
+    if rest := [name for name in found if not name.startswith(best[0])]:
+        if not own.keys() <= inside.keys():
             return tensors
-        found = {name.partition(".")[2]: tensor for name, tensor in found.items()}
-    return {own.get(name, name): tensor for name, tensor in found.items()}
+        # A Lightning module keeps its losses and metrics beside its network.
+        warnings.warn(f"{path}: using {best[0]}*, and not {some_of(rest, 3)}.", stacklevel=2)
+    return {own.get(name, name): tensor for name, tensor in inside.items()}
+
+
+def checkpoint_for(network: Any, path: Path) -> Checkpoint:
+    """Read a network's weights. One of gUNet's authors' files is made to fit our `gunet`."""
+    checkpoint = read_checkpoint(path)
+    ours = network is None or find_network(network) is GUNet
+    if ours and (translated := from_authors(checkpoint.tensors)):
+        return Checkpoint(path, translated[0], {"network": "gunet", "args": translated[1]})
+    return checkpoint
 
 
 def load_weights(network: nn.Module, source: Path | Checkpoint) -> None:
     """Fill every weight from a file that holds exactly those, or raise and change nothing."""
     path, stored, _ = source if isinstance(source, Checkpoint) else read_checkpoint(source)
-    own = network.state_dict(keep_vars=True)
-    tensors = _renamed(stored, list(own))
+    own = {k: v for k, v in network.state_dict(keep_vars=True).items() if not is_counter(k)}
+    tensors = _renamed(stored, list(own), path)
     filled = {id(own[name]) for name in tensors if name in own}  # tied weights are stored once
     faults = {
         "missing": [
@@ -125,15 +150,20 @@ def save_network(path: Path, network: object, name: str, details: Mapping[str, A
     if not isinstance(network, nn.Module) or not network.state_dict():
         raise UsageError(f"{name} has no weights to save. Only an nn.Module can have them.")
     tensors = {key: tensor.clone() for key, tensor in network.state_dict().items()}  # untied
-    save_weights(path, "network", tensors, details)
+    # Earlier releases would ignore mean and std, so only a file that has them is closed to those.
+    version = 2 if details.keys() & set(NORMALISATION) else 1
+    save_weights(path, "network", tensors, {**details, "version": version})
 
 
 class _Recognised(nn.Module):
-    """A spandrel model. Its descriptor knows the padding and the range that it needs."""
+    """A spandrel model. Its descriptor knows the padding that it needs."""
 
     def __init__(self, descriptor: Any) -> None:
         super().__init__()
         self.descriptor, self.model = descriptor, descriptor.model
+        # spandrel maps this one's result from [-1, 1], but does not map its input to that.
+        signed = descriptor.architecture.id == "MixDehazeNet"
+        self.conventions = {"range": (-1, 1), "output_range": (0, 1)} if signed else {}
 
     def forward(self, hazy: Tensor) -> Tensor:
         if hazy.requires_grad:
@@ -141,7 +171,7 @@ class _Recognised(nn.Module):
         return self.descriptor(hazy).clone()
 
 
-def recognised_network(checkpoint: Checkpoint) -> nn.Module:
+def recognised_network(checkpoint: Checkpoint) -> _Recognised:
     """Build, with its weights, the architecture that spandrel finds a checkpoint to be."""
     path = checkpoint.path
     spandrel = optional_module(

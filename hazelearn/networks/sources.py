@@ -18,6 +18,7 @@ from hazelearn.networks.adapter import Adapted
 from hazelearn.networks.loading import (
     build_network,
     building,
+    checkpoint_for,
     construct,
     find_network,
     load_weights,
@@ -25,9 +26,9 @@ from hazelearn.networks.loading import (
     recognised_network,
 )
 from hazelearn.settings import values
-from hazelearn.settings.networks import CONVENTIONS, REFERENCE_NETWORKS
+from hazelearn.settings.networks import CONVENTIONS, REFERENCE_NETWORKS, conventions_of
 from hazelearn.settings.rules import checked
-from hazelearn.storage.state_dicts import Checkpoint, read_checkpoint
+from hazelearn.storage.state_dicts import Checkpoint
 
 _WHITE = {torch.uint8: 255, torch.uint16: 65535}
 
@@ -161,7 +162,7 @@ def adapted_network(settings: Mapping[str, Any]) -> tuple[Adapted, dict[str, Any
         if "weights" not in settings:
             function, at_each_call = _without_weights(settings["network"], args)
         else:
-            checkpoint = read_checkpoint(values.path(settings["weights"]))
+            checkpoint = checkpoint_for(settings["network"], values.path(settings["weights"]))
             settings = _remembered(settings, checkpoint)
             if settings["network"] is not None:
                 args = _arguments(settings["network"], args, checkpoint)
@@ -170,7 +171,8 @@ def adapted_network(settings: Mapping[str, Any]) -> tuple[Adapted, dict[str, Any
                 raise UsageError("spandrel finds a checkpoint's arguments itself. Leave args out.")
             else:
                 function = recognised_network(checkpoint)
-    conventions = {key: settings.get(key) for key in CONVENTIONS}
+                settings = {**function.conventions, **settings}
+    conventions = conventions_of(settings)
     white = (conventions["output_range"] or conventions["range"] or (0, 1))[1]
     called = _Called(function, at_each_call, settings.get("input", "tensor"), white)
     plain = {key: value for key, value in args.items() if _is_json(value)}

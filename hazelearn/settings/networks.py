@@ -17,7 +17,8 @@ REFERENCE_NETWORKS = {
     "gunet": "hazelearn.networks.gunet:GUNet",
 }
 # How a network is fed and read. A file from `hazelearn train` remembers these.
-CONVENTIONS = ("multiple", "range", "output_range", "output")
+NORMALISATION = ("mean", "std")
+CONVENTIONS = ("multiple", "range", "output_range", "output", *NORMALISATION)
 NETWORK_KEYS = ("weights", "args", *CONVENTIONS, "tile", "input")
 
 _WEIGHT_SUFFIXES = (".safetensors", ".pth", ".pt", ".ckpt", ".pk", ".pkl", ".bin", ".tar")
@@ -33,6 +34,17 @@ def typed_value(value: Any) -> Any:
         with suppress(yaml.YAMLError):
             return yaml.safe_load(value)
     return value
+
+
+def conventions_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the conventions as a file records them, with `mean` and `std` only if they are set."""
+    low, high = settings.get("range") or (0, 1)
+    if not all(low <= level <= high for level in settings.get("mean") or ()):
+        raise UsageError(
+            f"mean={list(settings['mean'])} lies outside the input's range, {low:g}..{high:g}. "
+            "Give mean and std in that range, or set another, as in range=0..255."
+        )
+    return {k: settings.get(k) for k in CONVENTIONS if k not in NORMALISATION or settings.get(k)}
 
 
 def _names_a_checkpoint(network: object) -> bool:
@@ -80,4 +92,6 @@ def network_settings(network: Any, options: Mapping[str, Any]) -> dict[str, Any]
         raise UsageError("give a network as MODULE:NAME, or a checkpoint that needs no class.")
     if given.get("input", "tensor") != "tensor" and "range" in given:
         raise UsageError(f"input={given['input']} is always 0-255. Use output_range, not range.")
+    if given.get("input", "tensor") != "tensor" and given.keys() & set(NORMALISATION):
+        raise UsageError(f"input={given['input']} is always 0-255. Leave mean and std out.")
     return {"network": network, **given}

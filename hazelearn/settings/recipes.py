@@ -7,7 +7,8 @@ from hazelearn.settings import values as v
 from hazelearn.settings.bundled import defaults, group
 
 CUSTOM = "custom"  # the choice in each group that starts empty
-TERMS = ("l1", "charbonnier", "mse", "ssim")
+TERMS = ("l1", "charbonnier", "mse", "ssim", "fft", "perceptual")
+BACKBONE = "timm/resnet18.a1_in1k"  # of the perceptual term, unless loss.backbone names another
 
 _WEIGHT, _SHARE = v.number(0), v.number(0, 1)
 _OWN_TERM = {"callable": v.text, "weight": _WEIGHT, "args": v.mapping}
@@ -31,14 +32,26 @@ def _own_term(name: str, term: dict[str, Any]) -> dict[str, Any]:
 
 
 def loss_terms(value: Any) -> dict[str, Any]:
-    """Map each term that counts to its weight, or to `callable`, `weight` and `args`."""
-    terms = {}
-    for name, term in v.mapping(value).items():
-        if name not in TERMS and not isinstance(term, dict):
-            raise unknown("term", name, TERMS)
-        parsed = _parsed(name, _WEIGHT, term) if name in TERMS else _own_term(name, term)
-        if parsed if name in TERMS else parsed["weight"]:
+    """Map each term that counts to its weight, or to `callable`, `weight` and `args`.
+
+    The perceptual term has `weight` and `backbone`.
+    """
+    given, terms = v.mapping(value), {}
+    named = not isinstance(given.get("backbone", {}), dict)
+    backbone = _parsed("backbone", v.text, given.pop("backbone")) if named else BACKBONE
+    for name, term in given.items():
+        if name in TERMS and not (isinstance(term, dict) and "callable" in term):
+            weight = _parsed(name, _WEIGHT, term)
+            parsed = {"weight": weight, "backbone": backbone} if name == "perceptual" else weight
+        elif isinstance(term, dict):
+            parsed = _own_term(name, term)
+            weight = parsed["weight"]
+        else:
+            raise unknown("term", name, [*TERMS, "backbone"])
+        if weight:
             terms[name] = parsed
+    if named and "perceptual" not in given:
+        raise UsageError("loss.backbone serves the perceptual term. Add loss.perceptual=0.04.")
     if not terms:
         raise UsageError("no term has a weight above 0. Give one, as in loss.l1=1.")
     return terms

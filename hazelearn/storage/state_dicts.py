@@ -1,8 +1,10 @@
 """Reading anyone's network weights. No file can run code, or choose code to import."""
 
 import json
+import pickle
 import re
 import warnings
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ from safetensors import safe_open
 from torch import Tensor
 
 from hazelearn.errors import InputError, some_of
+from hazelearn.storage.inert_pickle import Inert, read_inert
 from hazelearn.storage.weights import VERSIONS
 
 # Where training scripts put the weights, averaged ones first.
@@ -34,14 +37,9 @@ class Checkpoint(NamedTuple):
     details: dict[str, Any]
 
 
-class _Skipped:
-    """Stands in for a bystander, so that the real class is never called."""
-
-    def __init__(self, *_: object) -> None:
-        pass
-
-    def __setstate__(self, _: object) -> None:
-        pass
+def is_counter(name: str) -> bool:
+    """Say whether a tensor is one that the profiler thop leaves in every layer."""
+    return name.rpartition(".")[2] in ("total_ops", "total_params")
 
 
 def _read_safetensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
@@ -51,9 +49,19 @@ def _read_safetensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
 
 
 def _read_pickled(path: Path) -> Any:
-    stand_ins: list[Any] = [(_Skipped, name) for name in _BYSTANDERS]
-    with path.open("rb") as file, torch.serialization.safe_globals(stand_ins):
-        return torch.load(file, map_location="cpu", weights_only=True)
+    stand_ins: list[Any] = [(Inert, name) for name in _BYSTANDERS]
+    try:
+        with path.open("rb") as file, torch.serialization.safe_globals(stand_ins):
+            return torch.load(file, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError:
+        if zipfile.is_zipfile(path) and _has_weights(content := read_inert(path)):
+            return content
+        raise
+
+
+def _has_weights(content: object) -> bool:
+    inner = content.values() if isinstance(content, dict) else ()
+    return _holds_tensors(content) or any(map(_has_weights, inner))
 
 
 def _holds_tensors(content: object) -> bool:
@@ -116,7 +124,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         ) from error
     if details:
         _check_header(details, path)
-    tensors = _unwrapped(content, path)
+    tensors = {k: v for k, v in _unwrapped(content, path).items() if not is_counter(k)}
     if damaged := [name for name, tensor in tensors.items() if tensor.isnan().any()]:
         raise InputError(f"{path} holds NaN in {some_of(damaged, 3)}. Use an earlier checkpoint.")
     return Checkpoint(path, tensors, details)

@@ -18,6 +18,7 @@ from hazelearn.errors import InputError, UsageError
 from hazelearn.runtime.ledger import Ledger
 from hazelearn.runtime.plots import loss_plot
 from hazelearn.runtime.run import Run
+from hazelearn.settings.generators import kept_generators
 from hazelearn.storage.atomic import write_atomic
 from hazelearn.training.board import Board, clear_logs
 from hazelearn.training.feeding import feeding
@@ -57,34 +58,61 @@ class Loop:
                     f"{file} is an input, and inputs are never overwritten. Change out=."
                 )
 
+    def begun_with(self) -> dict[str, Any]:
+        """Return the recipe of the run that is being resumed, which is empty for a new one."""
+        resuming = not self.overwrite and (self.out / CHECKPOINT).exists()
+        return Ledger(self.out, "train", {}).stored_settings() if resuming else {}
+
     def as_begun(self, key: str, value: Any) -> Any:
         """Return a recipe's entry as a run that is being resumed stored it, or else `value`.
 
         This is for a default that a release may change, and that a checkpoint no longer needs.
         """
-        resuming = not self.overwrite and (self.out / CHECKPOINT).exists()
-        return (
-            Ledger(self.out, "train", {}).stored_settings().get(key, value) if resuming else value
-        )
+        return self.begun_with().get(key, value)
 
     def train(self, run: Run, task: Task[Any], recipe: Mapping[str, Any]) -> None:
         """Start or resume. `recipe` holds the task's settings that the result depends on."""
         own = {"steps": self.steps, "batch_size": self.batch_size, "seed": self.seed}
         recipe = {**recipe, **own, **({"average": self.average} if self.average else {})}
         products = [task.weights_name, BEST, CHECKPOINT, HISTORY, "loss.png"]
-        Ledger(self.out, "train", recipe).begin(run, overwrite=self.overwrite, products=products)
+        earlier = self._claim(run, recipe, products)
         if self.overwrite:
             run.cluster.once(lambda: self._clear(products))
-        with torch.random.fork_rng(devices=[]):
+        with kept_generators():
             if (self.out / CHECKPOINT).exists():
                 state = State.load(self.out / CHECKPOINT, task, self.average, run.device)
                 run.observer.say(f"Resuming after step {state.steps_done}.")
             else:
                 torch.manual_seed(self.seed)
                 state = State(task, task.start().to(run.device), self.average)
+            if earlier < self.steps:
+                run.observer.say(
+                    f"steps rises from {earlier} to {self.steps}. The schedule is stretched over "
+                    f"all {self.steps}, and goes on from step {state.steps_done + 1} at a learning "
+                    f"rate of {state.optimizer.rate(state.steps_done):.3g}. The steps before that "
+                    "followed the shorter one."
+                )
             if state.steps_done < self.steps:
                 self._take_steps(run, state, recipe)
         run.cluster.once(lambda: self._finish(run, state, recipe))
+
+    def _claim(self, run: Run, recipe: Mapping[str, Any], products: Sequence[str]) -> int:
+        """Claim the folder, where `steps` alone may have risen. Return what `steps` was."""
+        earlier = min(self.steps, run.cluster.once(lambda: self.as_begun("steps", self.steps)))
+        try:
+            ledger = Ledger(self.out, "train", {**recipe, "steps": earlier})
+            ledger.begin(run, overwrite=self.overwrite, products=products)
+        except UsageError as error:
+            weights = [self.out / name for name in (products[0], BEST)]
+            if not (found := next(filter(Path.exists, weights), None)):
+                raise
+            raise UsageError(
+                f"{error} To go on from its weights with these settings, give init={found} and "
+                "another out=."
+            ) from error
+        if earlier < self.steps:  # this only records the new settings
+            run.cluster.once(partial(Ledger(self.out, "train", recipe).claim, overwrite=True))
+        return earlier
 
     def _clear(self, products: Sequence[str]) -> None:
         for name in products:
@@ -98,6 +126,8 @@ class Loop:
         board = Board(self.out, leads=cluster.leads, first_step=remaining.start + 1)
         losses: list[float] = []
         failures = 0
+        if remaining.start == 0 and recipe.get("init"):  # the score that fine-tuning must beat
+            cluster.once(partial(self._validate, run, state, board, {"step": 0}, recipe))
         run.observer.begin("Training", len(remaining))
         with closing(board), feeding(batches, remaining, self.workers) as feed:
             for step, batch in zip(remaining, feed, strict=True):
@@ -115,7 +145,8 @@ class Loop:
                         "step": step + 1,
                         **_loss_figures(cluster.gather(losses), cluster.size),
                     }
-                    cluster.once(partial(self._checkpoint, run, state, board, entry, recipe))
+                    cluster.once(partial(self._validate, run, state, board, entry, recipe))
+                    cluster.once(partial(self._checkpoint, state))
                     losses = []
 
     def _step(self, run: Run, state: State[Any], model: nn.Module, batch: Any, step: int) -> float:
@@ -135,7 +166,7 @@ class Loop:
             buffer.detach().copy_(before)
         return math.nan
 
-    def _checkpoint(
+    def _validate(
         self,
         run: Run,
         state: State[Any],
@@ -150,13 +181,18 @@ class Loop:
                     entry["step"], "hazy, result, target", state.task.pictures(state.result)
                 )
         state.network.train()
+        if len(entry) == 1:  # step 0, with nothing to validate on
+            return
         run.observer.say(", ".join(f"{name} {round(value, 4)}" for name, value in entry.items()))
         board.scalars(entry["step"], {k: v for k, v in entry.items() if k != "step"})
-        if entry["step"] == self.steps and not math.isfinite(entry.get("validation_loss", 0)):
+        verdict = entry.get("validation_loss", entry.get("validation_psnr", 0))
+        if entry["step"] == self.steps and not math.isfinite(verdict):
             raise _diverged("final validation loss")
         state.history.append({k: v for k, v in entry.items() if math.isfinite(v)})
         if _best(state.history) is state.history[-1]:
             state.task.save(state.result, self.out / BEST, {**recipe, **state.history[-1]})
+
+    def _checkpoint(self, state: State[Any]) -> None:
         state.save(self.out / CHECKPOINT)
         write_atomic(self.out / "loss.png", loss_plot(state.history))
 

@@ -2,19 +2,21 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 from hazelearn.datasets.layouts import BY_HAND
 from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.pairs import read_partner
-from hazelearn.datasets.splits import split
-from hazelearn.datasets.survey import survey
+from hazelearn.datasets.splits import split, split_named
+from hazelearn.datasets.survey import counted, survey
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.photo import read_photo
 from hazelearn.runtime.attempts import attempt_each
 from hazelearn.runtime.ledger import digest
 from hazelearn.runtime.run import Run
 from hazelearn.settings.discovery import find_photos, relative_name
+from hazelearn.settings.values import path
 from hazelearn.training.photos import readable
 
 _BY_NAME = "name the two folders hazy/ and clear/"
@@ -47,7 +49,7 @@ def _usable(run: Run, pairs: Sequence[Pair], max_pixels: int) -> list[Pair]:
 
     unusable = attempt_each(run, "Checking pairs", check, pairs, threads=1)
     if len(unusable) == len(pairs):
-        raise InputError("none of the pairs can be used, so there is nothing to train on.")
+        raise InputError("none of the pairs can be used, for the reasons above.")
     return [pair for index, pair in enumerate(pairs) if index not in unusable]
 
 
@@ -84,6 +86,27 @@ def split_pairs(
     pairs = _usable(run, found.pairs, max_pixels)
     held = set(split(sorted({pair.scene for pair in pairs if pair.scene}), held_out, seed)[1])
     return [p for p in pairs if p.scene not in held], [p for p in pairs if p.scene in held]
+
+
+def validation_pairs(run: Run, given: str, data: Path, out: Path, max_pixels: int) -> list[Pair]:
+    """Find the pairs of `validation=`: all in a folder, or its val split if it has splits."""
+    root = path(given)
+    if not root.exists() and split_named(given) != "val":
+        raise UsageError(f"validation={given} does not exist. Give a folder of pairs, or val.")
+    own = not root.exists()
+    look = partial(survey, data if own else root, scenes=False, skip=[out], max_pixels=max_pixels)
+    remedy = f"Give validation= a folder of pairs, and {_BY_NAME}."
+    found = look()
+    if own or len(found.splits) > 1:
+        if "val" not in found.splits:
+            raise UsageError(f"{found.root} has no val split. {remedy}")
+        found = look(split="val")
+    if alone := [pair.hazy for pair in found.pairs if pair.clear is None]:
+        raise UsageError(f"validation finds no truth for {some_of(alone, 3)}. {remedy}")
+    pairs = _usable(run, found.pairs, max_pixels)
+    split = f", split {found.split}" * bool(found.split)
+    run.observer.say(f"Validating on {counted(len(pairs), 'whole pair')} in {found.root}{split}.")
+    return pairs
 
 
 def truths(pairs: Iterable[Pair]) -> list[Path]:

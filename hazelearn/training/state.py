@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Generic
 
 import torch
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from hazelearn.storage.weights import open_weights, save_weights
 from hazelearn.training.task import Network, Task
@@ -52,8 +53,8 @@ class State(Generic[Network]):
         if not self.decay:
             return
         decay = min(self.decay, step / (step + _AVERAGE_WARM_UP))
-        for mean, weight in zip(self.result.parameters(), self.network.parameters(), strict=True):
-            mean.lerp_(weight, 1 - decay)
+        means, weights = list(self.result.parameters()), list(self.network.parameters())
+        get_ema_multi_avg_fn(decay)(means, weights, step)
         for kept, buffer in zip(self.result.buffers(), self.network.buffers(), strict=True):
             if buffer.is_floating_point():  # batch statistics must match the averaged weights
                 kept.copy_(torch.where(kept == buffer, kept, kept.lerp(buffer, 1 - decay)))

@@ -38,7 +38,7 @@ class Task(Protocol[Network]):
         """Return the loss, whose mean is minimised. `model` is the network or a wrapper of it."""
 
     def validate(self, network: Network) -> dict[str, float]:
-        """Return `validation_loss` and `validation_psnr`, or nothing if nothing is held out."""
+        """Return `validation_psnr` and any other scores, or nothing if nothing is held out."""
 
     def pictures(self, network: Network) -> Sequence[Tensor]:
         """Return a few hazy examples, their results and their targets, each as (B, 3, H, W)."""

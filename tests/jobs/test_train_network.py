@@ -180,6 +180,85 @@ def test_training_starts_from_init_and_never_overwrites_it(train):
     assert "never overwritten" in train(*LEVEL, "init=run/best.safetensors", code=2)
 
 
+PYRAMID = "network=tests.own_code:Pyramid", *LEVEL[2:], "schedule=constant", "average=0"
+
+
+def levels():
+    return {k[:-6]: round(float(v), 4) for k, v in load_file("run/network.safetensors").items()}
+
+
+def test_every_scale_is_trained_and_what_is_not_is_named(train):
+    printed = train(*PYRAMID, "steps=1", "scale_weight=0.5")
+    assert "never change: air.level." in printed and "2 smaller outputs" in printed
+    assert levels() == {"level": -0.1, "mid": -0.05, "quarter": -0.05, "air": 0}
+    printed = train(*PYRAMID, "steps=1", "overwrite=true", "loss=tests.own_code:airlight_loss")
+    assert "never change: quarter.level, mid.level." in printed
+    assert levels() == {"level": -0.2, "mid": 0, "quarter": 0, "air": -0.1}
+
+
+def test_a_run_that_began_on_one_scale_goes_on_so(train):
+    train(*PYRAMID, "steps=1", "scale_weight=0")
+    settings = Path("run/.hazelearn/settings.json")
+    settings.write_text(re.sub(r'"scale_weight": [\d.]+,', "", settings.read_text()))
+    assert "quarter.level" in train(*PYRAMID, "steps=2")
+    assert levels() == {"level": -0.2, "mid": 0, "quarter": 0, "air": 0}
+
+
+def test_raising_steps_goes_on_under_the_longer_schedule(train):
+    options = *LEVEL, "schedule=linear", "average=0"
+    train(*options, "steps=2")
+    assert "from step 3 at a learning rate of 0.05" in train(*options, "steps=4")
+    assert level() == pytest.approx(-0.1 * (1 + 0.5 + 0.5 + 0.25))
+    assert [entry["step"] for entry in history()] == [2, 4]
+    assert "rises" not in train(*options, "steps=4")
+    for changed in ("steps=2", "steps=6 rotate=true"):
+        printed = train(*options, *changed.split(), code=2)
+        assert f"init={Path('run/network.safetensors')}" in printed
+    assert "steps: 4" in Path("run/config.yaml").read_text()
+
+
+def test_whole_validation_gives_evaluates_scores_from_step_0(train, cli, pairs, used):
+    shutil.copytree(pairs, "root/train")
+    for side, pixels in (("hazy", 140), ("clear", 100)):
+        noise = np.random.default_rng(pixels).integers(0, 40, (21, 30, 3), "u1")
+        save(Path("root/val", side, "a.png"), noise + pixels)
+    save_file({"level": torch.tensor(-0.013)}, "start.safetensors")
+    train(*LEVEL, "steps=1", "data=root", "validation=val", "init=start.safetensors")
+    assert [len(group) for group in used] == [3]
+    rows = {"before": "start.safetensors", "after": "run/network.safetensors"}
+    entries = [f"custom.{name}.weights={file}" for name, file in rows.items()]
+    entries += [f"custom.{name}.callable=tests.own_code:Level" for name in rows]
+    cli("evaluate", "data=root/val", "out=scores", "methods=[none]", "report=false", *entries)
+    assert [entry["step"] for entry in history()] == [0, 1]
+    for entry, name in zip(history(), rows, strict=True):
+        scores = summary(Path("scores"))["methods"][name]
+        found = entry["validation_psnr"], entry["validation_ssim"]
+        assert found == pytest.approx((scores["psnr"], scores["ssim"]), abs=1e-5)
+    assert "set multiple=" in train(SMALL, "validation=root", out="odd", code=2)
+    assert "trained on" in train(*LEVEL, "steps=1", "validation=pairs", out="seen")
+
+
+def test_mean_and_std_are_trained_with_and_remembered(train, cli):
+    file = Path(__file__).parents[1] / "own_code.py"
+    network, stored = f"{file}:Level", Path(__file__).parents[1] / "formats/network-v2"
+    train(*LEVEL, f"network={network}", "steps=1", "mean=[0.2,0.2,0.4]", "std=2")
+    expected = (load("pairs/hazy/0.png") / 255 - [0.2, 0.2, 0.4]) / 2 - 0.1
+    for folder in ("run", stored):
+        weights = "--set", f"weights={folder}/network.safetensors", "--overwrite"
+        cli("dehaze", "pairs/hazy/0.png", "-o", "out.png", "--network", network, *weights)
+        assert np.abs(load("out.png") - 255 * expected.clip(0)).max() <= 0.51
+    printed = train(*LEVEL, "steps=1", "init=run/network.safetensors", out="tuned")
+    assert "trained with mean=[0.2,0.2,0.4], std=" in printed
+
+
+def test_a_missing_extra_is_named(train, monkeypatch):
+    for module in ("timm", "hydra_plugins.hydra_submitit_launcher"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert "pip install timm" in train(SMALL, "loss=l1+perceptual", code=2)
+    printed = train(SMALL, "-m", "hydra/launcher=submitit_slurm", code=2)
+    assert "extra `submitit`" in printed and "pip install hydra-submitit-launcher" in printed
+
+
 def test_a_changed_network_is_noticed(train, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -279,6 +358,11 @@ MISTAKES = {
     f"{SMALL} loss.l1=0": "no term",
     f"{SMALL} loss.l1=-1": "at least 0",
     f"{SMALL} loss=tests.own_code:detached": "no gradient",
+    f"{SMALL} loss.backbone=timm/resnet50.a1_in1k": "Add loss.perceptual",
+    f"{SMALL} mean=[124,116,104]": "range=0..255",
+    f"{SMALL} std=[1,2]": "[R,G,B]",
+    f"{SMALL} validation=val": "no val split",
+    f"{SMALL} validation=pairs/hazy": "no truth",
     f"{SMALL} optimizer.lr=1": "learning_rate=",
     f"{SMALL} optimizer.momentum=0.9": "momentum",
     f"{SMALL} optimizer=custom": "optimizer.name=MODULE:NAME",

@@ -1,6 +1,8 @@
 import argparse
 import json
+import os
 import warnings
+from collections import deque
 
 import numpy as np
 import pytest
@@ -61,12 +63,41 @@ def image():
         lambda state: {"model": {"state_dict": state}},
         lambda state: {"model": state, "best": np.float64(31), "all": np.ones(2)},
         lambda state: {"model": state, "args": argparse.Namespace(rate=1)},
+        lambda state: {**state, "total_ops": torch.ones(1), "up.total_params": torch.ones(1)},
     ],
 )
 def test_the_usual_wrappings_load(wrap, image, tmp_path):
     trained = Strided().eval()
     torch.save(wrap(trained.state_dict()), tmp_path / "w.pth")
     torch.testing.assert_close(run(Strided, image, weights=tmp_path / "w.pth"), trained(image))
+
+
+class Settings(dict):
+    def __setstate__(self, state):
+        pytest.fail("the file's code ran")
+
+
+def test_a_lightning_checkpoint_gives_its_tensors_and_runs_nothing(image, tmp_path):
+    class Call:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    trained, settings = Strided().eval(), Settings(rate=[Call(), deque([1]), {2}, tmp_path])
+    settings.frozen = True
+    state = prefixed("net.", trained.state_dict(keep_vars=True))
+    state["net.up.bias"] = torch.stack([trained.up.bias.detach()] * 2, 1)[:, 1]  # a strided view
+    content = {
+        "state_dict": {**state, "loss.vgg.bias": torch.ones(0)},
+        "hyper_parameters": settings,
+    }
+    torch.save(content, tmp_path / "last.ckpt")
+    with pytest.warns(UserWarning, match=r"using net\.\*, and not loss\.vgg\.bias"):
+        result = run(Strided, image, weights=tmp_path / "last.ckpt")
+    torch.testing.assert_close(result, trained(image))
+    assert not (tmp_path / "ran").exists()
+    torch.save({"state_dict": {**state, **prefixed("ema_", state)}}, tmp_path / "two.ckpt")
+    with pytest.raises(InputError, match=r"several names \(ema_net\., net\.\)"):
+        run(Strided, image, weights=tmp_path / "two.ckpt")
 
 
 def test_averaged_weights_are_preferred_aloud(image, tmp_path):
@@ -160,6 +191,25 @@ def test_spandrel_needs_no_class(tmp_path):
     torch.save(Strided().state_dict(), file)
     with pytest.raises(UsageError, match="does not know"):
         run(file, image)
+
+
+def test_mixdehazenet_is_fed_as_its_authors_feed_it(tmp_path):
+    pytest.importorskip("spandrel")
+    from spandrel.architectures.MixDehazeNet import MixDehazeNet
+
+    image, network = torch.rand(1, 3, 44, 48), MixDehazeNet(depths=[1] * 5).eval()
+    torch.save({"state_dict": prefixed("module.", network.state_dict())}, tmp_path / "w.pth")
+    expected = (network(2 * image - 1).clamp(-1, 1) + 1) / 2
+    for options in ({}, {"range": "-1..1"}):
+        torch.testing.assert_close(run(tmp_path / "w.pth", image, **options), expected)
+
+
+def test_mean_and_std_normalise_the_input_alone(image):
+    mean, std = [0.6, 0.6, 0.5], [0.2, 0.25, 0.3]
+    shift, scale = torch.tensor([mean, std]).view(2, 3, 1, 1)
+    result = run(lambda x: x * scale + shift, image, mean="[0.6,0.6,0.5]", std=std)
+    torch.testing.assert_close(result, image)
+    torch.testing.assert_close(run(lambda x: x + 128, image, range="0..255", mean=128), image)
 
 
 @pytest.mark.parametrize("size", [(98, 130), (1, 1), (2, 9)])

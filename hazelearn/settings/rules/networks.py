@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from hazelearn.settings import values as v
-from hazelearn.settings.rules.common import each
+from hazelearn.settings.rules.common import POSITIVE, each
 
 
 def _value_range(value: Any) -> tuple[float, float]:
@@ -17,6 +17,17 @@ def _value_range(value: Any) -> tuple[float, float]:
     if not low < high:
         raise ValueError("give black and white as LOW..HIGH, such as -1..1 or 0..255")
     return low, high
+
+
+def _per_channel(parser: v.Parser) -> v.Parser:
+    def parse(value: Any) -> tuple[float, ...]:
+        levels: list[float] = []
+        v.listed(lambda item: levels.append(parser(item)))(value)  # which itself drops repeats
+        if len(levels) not in (1, 3):
+            raise ValueError("give one number, or [R,G,B]")
+        return tuple(levels * (3 // len(levels)))
+
+    return v.optional(parse)
 
 
 def _output(value: Any) -> int | str:
@@ -36,6 +47,8 @@ RULES: dict[str, v.Parser] = {
     "args": v.mapping,
     "multiple": v.optional(v.whole(1)),
     **each("range output_range", v.optional(_value_range)),
+    "mean": _per_channel(v.number(-math.inf)),
+    "std": _per_channel(POSITIVE),
     "output": v.optional(_output),
     "tile": v.optional(_tile),
     "input": v.choice("tensor", "array", "pil"),

@@ -42,6 +42,12 @@ class CropBatches(Dataset[Crops]):
         return Crops(*(torch.cat(column) for column in zip(*rows, strict=True)))
 
 
+def turned(make: Maker, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+    """Give a crop and its target the same 0 to 3 quarter turns."""
+    (hazy, clear), turns = make(rng), int(rng.integers(4))
+    return hazy.rot90(turns, (2, 3)), clear.rot90(turns, (2, 3))
+
+
 def _window(length: int, crop: int, rng: np.random.Generator) -> np.ndarray:
     """Return the indices of a random stretch of one side, mirrored on where the side is short."""
     start = int(rng.integers(max(length - crop, 0) + 1))

@@ -11,51 +11,19 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from hazelearn.errors import UsageError
 from hazelearn.metrics.fidelity import psnr
 from hazelearn.networks.adapter import Adapted
-from hazelearn.networks.loading import build_network, load_weights
-from hazelearn.settings.networks import CONVENTIONS
-from hazelearn.storage.weights import file_hash, save_weights
+from hazelearn.networks.loading import save_network
+from hazelearn.storage.weights import file_hash
 from hazelearn.training.network.crops import CropBatches, Crops, Maker
 from hazelearn.training.network.losses import WeightedLoss
+from hazelearn.training.network.trial import outputs_of
+from hazelearn.training.network.validation import WholePairs
 from hazelearn.training.optimizer import Optimizer
 from hazelearn.training.task import on_device
 
 WEIGHTS = "network.safetensors"
 _PICTURES = 8
-
-
-def _dehazed(model: nn.Module, hazy: Tensor, *, bfloat16: bool) -> Tensor:
-    with torch.autocast(hazy.device.type, torch.bfloat16, enabled=bfloat16):
-        return model(hazy).float()
-
-
-def tried_network(
-    design: Mapping[str, Any], init: Path | None, sample: Tensor, *, bfloat16: bool
-) -> Adapted:
-    """Build the network, and refuse it now if it cannot learn from batches like `sample`.
-
-    `design` holds `network`, `args` and the conventions, as the weights' file will.
-    """
-    name, bare = design["network"], build_network(design["network"], design["args"])
-    network = Adapted(bare, **{key: design[key] for key in CONVENTIONS}).to(sample.device)
-    try:
-        # Not in training mode, which would move its batch statistics. Lazy layers take shape here.
-        result = _dehazed(network.eval(), sample, bfloat16=bfloat16)
-    except Exception as error:
-        stride = "" if "multiple=" in str(error) else " If it has a stride, set multiple= to that."
-        raise UsageError(
-            f"{name} fails on a batch of shape {tuple(sample.shape)}: "
-            f"{str(error).rstrip('.')}.{stride}"
-        ) from error
-    if not result.requires_grad:
-        raise UsageError(f"{name} has no weights that its result depends on. Give it some.")
-    if init:
-        load_weights(bare, init)
-    with torch.no_grad():  # a tensor kept from a pass with gradients could not be copied
-        network(sample)
-    return network
 
 
 def _source_hash(network: Adapted) -> str | None:
@@ -67,12 +35,13 @@ def _source_hash(network: Adapted) -> str | None:
 
 @dataclass
 class NetworkTask:
-    """`make_unseen` draws from the held-out scenes, if there are any."""
+    """`make_unseen` draws from the held-out scenes, if there are any. `whole` replaces that."""
 
     network: Adapted
     design: Mapping[str, Any]
     make: Maker
     make_unseen: Maker | None
+    whole: WholePairs | None
     criterion: WeightedLoss
     optimizer_for: Callable[[nn.Module], Optimizer]
     validation_examples: int
@@ -108,7 +77,7 @@ class NetworkTask:
         return CropBatches(self.make, members, self.seed)
 
     def loss(self, model: nn.Module, batch: Crops, step: int) -> Tensor:
-        return self.criterion(_dehazed(model, batch.hazy, bfloat16=self.bfloat16), batch.target)
+        return self.criterion(outputs_of(model, batch.hazy, bfloat16=self.bfloat16), batch.target)
 
     @cached_property
     def _validation(self) -> list[Crops]:
@@ -121,14 +90,19 @@ class NetworkTask:
         ]
 
     def validate(self, network: Adapted) -> dict[str, float]:
+        if self.whole:
+            return self.whole(network)
         loss = decibels = 0.0
         for stored in self._validation:
             hazy, target = on_device(stored, self.device)
-            result = network(hazy)
-            loss += float(self.criterion(result, target)) * len(hazy)
-            finite = result.isfinite().all()
-            decibels += float(psnr(result.clamp(0, 1), target).sum()) if finite else torch.nan
+            outputs = outputs_of(network, hazy, bfloat16=False)
+            if not self.criterion.seeing_all:  # it may need outputs that only training mode gives
+                loss += float(self.criterion(outputs, target)) * len(hazy)
+            result, finite = outputs.result.clamp(0, 1), outputs.result.isfinite().all()
+            decibels += float(psnr(result, target).sum()) if finite else torch.nan
         scores = {"validation_loss": loss, "validation_psnr": decibels}
+        if self.criterion.seeing_all:
+            del scores["validation_loss"]
         return {k: v / self.validation_examples for k, v in scores.items() if self._validation}
 
     def pictures(self, network: Adapted) -> Sequence[Tensor]:
@@ -137,6 +111,5 @@ class NetworkTask:
         return hazy, network(hazy), target
 
     def save(self, network: Adapted, path: Path, training: Mapping[str, Any]) -> None:
-        assert isinstance(network.network, nn.Module)
-        apart = {name: tensor.clone() for name, tensor in network.network.state_dict().items()}
-        save_weights(path, "network", apart, {**self.design, "training": training})
+        details = {**self.design, "training": training}
+        save_network(path, network.network, self.design["network"], details)

@@ -1,0 +1,2 @@
+l1: 1
+perceptual: 0.04
