@@ -13,6 +13,7 @@ from hazelearn.cli.groups import past_its_folder
 from hazelearn.cli.overrides import translate
 from hazelearn.errors import InputError, UsageError
 from hazelearn.settings.bundled import bundled, config_text, constant, group
+from hazelearn.settings.imports import optional_module
 from hazelearn.settings.jobs import DEFAULT_MODEL, job_settings
 from hazelearn.settings.recipes import CUSTOM
 
@@ -101,11 +102,22 @@ def _lazy_help_allowed() -> Iterator[None]:
             parser._check_help = check
 
 
+def _check_launcher(overrides: list[str]) -> None:
+    for extra in re.findall(r"hydra/launcher=(joblib|submitit)", " ".join(overrides)):
+        optional_module(
+            f"hydra_plugins.hydra_{extra}_launcher",
+            purpose="this launcher",
+            extra=extra,
+            package=f"hydra-{extra}-launcher",
+        )
+
+
 def run_application(job: str, arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         print(_help(job))
         return 0
     flags, overrides = translate(job, arguments)
+    _check_launcher(overrides)
 
     import hydra
     from hydra.core.hydra_config import HydraConfig
