@@ -1,6 +1,7 @@
 """Fitting a patch prior for each scene class."""
 
 import json
+import shlex
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -79,3 +80,8 @@ def train_priors(
     header = ["class", "photos", "training", "held-out"]
     run.observer.table("Log-likelihood per patch", header, (row(*item) for item in report.items()))
     run.observer.say(f"Saved {some_of(f'{name}.safetensors' for name in report)} in {out}")
+    first = shlex.quote(str(out / f"{next(iter(report))}.safetensors"))
+    run.observer.say(
+        "A prior serves the methods hybrid and gmm, not the default, which model=estimator trains. "
+        f"Use it with: hazelearn dehaze ... --method hybrid --prior {first}"
+    )
