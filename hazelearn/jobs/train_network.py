@@ -48,8 +48,9 @@ def train_network(
 
     # All that the user's code can get wrong shows here, before any photo is read.
     begun = loop.begun_with()
-    if begun and "scale_weight" not in begun and scale_weight == 1:
-        scale_weight = 0  # it has one scale, or began before the others were supervised
+    # A run that recorded no such weight has one scale, or began before others were supervised.
+    one_scale = bool(begun) and "scale_weight" not in begun and scale_weight == 1
+    scale_weight *= not one_scale
     with kept_generators():
         design, start = design_of(described, init)
         name = design["network"]
@@ -81,6 +82,11 @@ def train_network(
     run.observer.say(f"{name} has {size:,} weight{'s' * (size != 1)}.")
     if scales and scale_weight:
         run.observer.say(f"The loss also covers its {counted(scales, 'smaller output')}.")
+    elif scales and one_scale:
+        run.observer.say(
+            "This run began with a loss on the largest output alone, and goes on so. To train the "
+            "smaller ones too, give its weights as init=, with another out=."
+        )
     task = NetworkTask(
         network,
         design,
@@ -108,7 +114,7 @@ def train_network(
         "bfloat16": bfloat16,
         **examples,
     }
-    if scales and (scale_weight or not begun or "scale_weight" in begun):
+    if scales and not one_scale:
         recipe["scale_weight"] = scale_weight
     if whole:
         recipe["validation"] = digest(pair.name for pair in whole.pairs)[:12]

@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import pytest
 import torch
@@ -26,7 +27,9 @@ def test_a_prior_for_each_class(cli, tmp_path):
     assert f"{figures['held_out_log_likelihood']:.2f}" in printed
     assert load(tmp_path / "a/field.png").std() > 0
     assert "other settings" in cli(*command, f"out={tmp_path / 'a'}", code=2)
-    cli("dehaze", tmp_path / "data/town", "-o", tmp_path / "c", "--prior", file)
+    advised = shlex.split(printed.partition("hazelearn dehaze ... ")[2].splitlines()[0])
+    assert advised[-2:] == ["--prior", str(tmp_path / "a/field.safetensors")]
+    cli("dehaze", tmp_path / "data/town", "-o", tmp_path / "c", *advised)
     events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
     logs = events.EventAccumulator(str(tmp_path / "a/tensorboard")).Reload()
     logged = [event.value for event in logs.Scalars("field/log_likelihood")]
@@ -53,6 +56,7 @@ def test_an_interrupted_estimator_resumes_to_the_same_weights(cli, photos, tmp_p
     )
     torch.testing.assert_close(resumed, whole, atol=0, rtol=0)
     assert load(tmp_path / "broken/loss.png").std() > 0
+    assert "steps rises from 4 to 5" in cli(*command, f"out={tmp_path / 'broken'}", "steps=5")
 
 
 def test_fine_tuning_on_pairs_improves_on_them(cli, dataset, tmp_path):

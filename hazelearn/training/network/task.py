@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from hazelearn.metrics.fidelity import psnr
 from hazelearn.networks.adapter import Adapted
 from hazelearn.networks.loading import save_network
+from hazelearn.settings.networks import REFERENCE_NETWORKS
 from hazelearn.storage.weights import file_hash
 from hazelearn.training.network.crops import CropBatches, Crops, Maker
 from hazelearn.training.network.losses import WeightedLoss
@@ -58,7 +59,8 @@ class NetworkTask:
         return self.network
 
     def restored(self, tensors: Mapping[str, Tensor], details: Mapping[str, Any]) -> Adapted:
-        if details["source"] != self._source:
+        # A release may edit a reference network's file, but not what its stored runs compute.
+        if details["source"] != self._source and self.design["network"] not in REFERENCE_NETWORKS:
             warnings.warn(
                 f"the file of {self.design['network']} has changed since the checkpoint was "
                 "written. If the network now computes something else, add overwrite=true.",
