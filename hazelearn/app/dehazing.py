@@ -12,9 +12,10 @@ from hazelearn.app.previews import PREVIEW_SIDE, reduced
 from hazelearn.errors import InputError
 from hazelearn.io.color.spaces import encoding_of
 from hazelearn.io.pixels import to_pixels
-from hazelearn.jobs.photos import OpenPhoto, dehaze_photo
+from hazelearn.jobs.photos import dehaze_photo
 from hazelearn.pipeline.arrays import ArrayPicture
 from hazelearn.pipeline.driver import Dehazing
+from hazelearn.pipeline.photos import OpenPhoto
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.settings.constants import FINISHING, MAX_PIXELS, METHOD, STRENGTH
 from hazelearn.settings.methods import method_defaults

@@ -12,8 +12,9 @@ from typing import Any
 from hazelearn.errors import InputError
 from hazelearn.io.photo import open_header
 from hazelearn.jobs.notices import Notices
-from hazelearn.jobs.photos import OpenPhoto, Planner, dehaze_photo
+from hazelearn.jobs.photos import Planner, dehaze_photo
 from hazelearn.jobs.resuming import NAMES
+from hazelearn.pipeline.photos import OpenPhoto
 from hazelearn.runtime.ledger import Ledger, digest, fingerprint
 from hazelearn.runtime.overlap import PixelBudget
 from hazelearn.runtime.run import Run

@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from hazelearn.kernels.threads import one_thread
@@ -16,6 +18,8 @@ from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
 
 Planner = Callable[[Tensor], Plan]
+
+_FEW = (64, 64)
 
 
 def without_autocast(device: str) -> AbstractContextManager[Any]:
@@ -101,6 +105,14 @@ class Dehazing:
 
     def result(self) -> Any:
         return self.picture.rendered(self.pipeline, None if self.pipeline.idle else self.plan())
+
+    def change(self) -> float:
+        """Measure, on a few thousand pixels, the mean change in 8-bit levels at full strength."""
+        plan, strength = replace(self.plan(), grain=None), self.pipeline.recovery["strength"]
+        with self.picture.planning():
+            few = F.interpolate(self.photo().detach(), _FEW, mode="nearest-exact")
+            clear = self.pipeline.render(few, plan, strength=max(strength, 1)).detach()
+            return 255 * float((clear - few).abs().mean())
 
     def estimate(self, side: int | None = None) -> Estimate:
         """Evaluate the plan at the picture's size, or at about side² pixels if that is smaller."""

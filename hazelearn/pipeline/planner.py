@@ -64,7 +64,7 @@ class Pipeline(nn.Module):
             self._estimator = _bound(estimator.estimate, settings)
         self._refiner = _bound(refiner.refine, settings)
         self._refiner_takes = tuple(inspect.signature(refiner.refine).parameters)
-        self._finds_haze = getattr(estimator, "FINDS_HAZE", True)
+        self.finds_haze = getattr(estimator, "FINDS_HAZE", True)
         self._fast_model = getattr(estimator, "fast_model", None)
         self._fast: list[Any] = []  # made on first use; a list hides it from `state_dict`
         # Frozen, so that results convert to NumPy; requires_grad_() makes it trainable.
@@ -80,7 +80,7 @@ class Pipeline(nn.Module):
 
     @property
     def idle(self) -> bool:
-        passive = not self._finds_haze and self.settings["tone"] == "none"
+        passive = not self.finds_haze and self.settings["tone"] == "none"
         finishing = any(self.settings[key] for key in FINISHING)
         return (passive and not finishing) or self.recovery["strength"] == 0
 
