@@ -10,7 +10,6 @@ import numpy as np
 
 from hazelearn.app.previews import PREVIEW_SIDE, reduced
 from hazelearn.errors import InputError
-from hazelearn.io.color.spaces import encoding_of
 from hazelearn.io.pixels import to_pixels
 from hazelearn.jobs.photos import dehaze_photo
 from hazelearn.pipeline.arrays import ArrayPicture
@@ -117,7 +116,7 @@ class HazyPhoto:
         self.source, self.max_pixels = source, max_pixels
         self._opened = opened = OpenPhoto(source, max_pixels)
         self.before = reduced(opened.displayed(opened.pixels))
-        self.icc = opened.photo.icc if _shown_as_stored(opened) else None
+        self.icc = opened.photo.icc if opened.shown_as_stored else None
         self._finding = lru_cache(4)(lambda method, airlight: _Finding(opened, method, airlight))
 
     def preview(self, choices: Choices, view: str = VIEWS[0]) -> tuple[np.ndarray, str]:
@@ -145,11 +144,6 @@ class HazyPhoto:
         files = dehaze_photo(choices.pipeline(), target, max_pixels=self.max_pixels, say=say)
         write_atomic(target.output, files[target.output])
         return target.output
-
-
-def _shown_as_stored(opened: OpenPhoto) -> bool:
-    """Say whether the pixels keep the file's curve, so that its profile still describes them."""
-    return encoding_of(opened.photo.carried.color, opened.photo.icc).looks_like_srgb
 
 
 def _levels(color: np.ndarray) -> str:

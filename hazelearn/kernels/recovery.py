@@ -157,6 +157,12 @@ def _store(planes: np.ndarray, white: np.float32, rounding: np.float32, row: np.
 
 
 @inner
+def _swap_red_and_blue(planes: np.ndarray) -> None:
+    for x in range(RUN):
+        planes[RED + x], planes[BLUE + x] = planes[BLUE + x], planes[RED + x]
+
+
+@inner
 def _recover_columns(
     rows: np.ndarray,
     out: np.ndarray,
@@ -167,13 +173,17 @@ def _recover_columns(
     planes: np.ndarray,
     held: np.ndarray,
 ) -> None:
-    width, white, rounding = rows.shape[1] // 3, scale[0], scale[1]
+    width, white, rounding, bgr = rows.shape[1] // 3, scale[0], scale[1], scale[2] > 0
     for start in range(0, width, RUN):
         stop = min(start + RUN, width)
         held[0] = held[1] = held[2] = -2
         for y in range(len(rows)):
             _load(rows[y][3 * start : 3 * stop], np.float32(1) / white, planes)
+            if bgr:
+                _swap_red_and_blue(planes)
             render_run(planes, held, recipe, taps[0], taps[1], first + y, start, stop)
+            if bgr:
+                _swap_red_and_blue(planes)
             _store(planes, white, rounding, out[y][3 * start : 3 * stop])
 
 
@@ -189,11 +199,11 @@ def _recover_rows(
     _recover_columns(rows, out, first, recipe, taps, scale, new_planes(), np.empty(3, np.int64))
 
 
-def recover_pixels(pixels: np.ndarray, out: np.ndarray, recipe: Recipe) -> None:
-    """Write the recovered grey or RGB pixels to `out`, which has their shape and type."""
+def recover_pixels(pixels: np.ndarray, out: np.ndarray, recipe: Recipe, bgr: bool = False) -> None:
+    """Write the recovered grey or colour pixels to `out`, which has their shape and type."""
     height, width, channels = pixels.shape
     taps = recipe.taps(1, height), recipe.taps(2, width)
-    scale = np.array([white_level(pixels), 0.5 if pixels.dtype.kind == "u" else 0], np.float32)
+    scale = np.array([white_level(pixels), 0.5 * (pixels.dtype.kind == "u"), bgr], np.float32)
 
     def work(start: int, stop: int) -> None:
         rows, target = rgb_rows(pixels[start:stop]), out[start:stop]

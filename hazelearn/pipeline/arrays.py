@@ -1,5 +1,7 @@
 """The driver's adapter for NumPy arrays, with compiled full-size steps."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -10,7 +12,7 @@ from hazelearn.kernels.recovery import Recipe, recover_pixels
 from hazelearn.ops.checks import check_range
 from hazelearn.ops.noise import array_places
 from hazelearn.ops.resize import bounded_size
-from hazelearn.pipeline.content import content_box, without_holes
+from hazelearn.pipeline.content import content_box, scaled_box, without_holes
 from hazelearn.pipeline.driver import Picture
 from hazelearn.pipeline.estimates import Estimate, estimate_of
 from hazelearn.pipeline.plan import Plan
@@ -36,14 +38,14 @@ def check_array(pixels: np.ndarray) -> None:
 def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:
     """Turn the plan for one photo into the arrays that the compiled pass reads."""
 
-    def first(tensor: torch.Tensor | None) -> np.ndarray | None:
-        return None if tensor is None else tensor[0].cpu().numpy()
+    def first(tensor: Any) -> Any:
+        return None if tensor is None else tensor[0].detach().cpu().numpy()
 
     return Recipe.of(
-        plan.field[0].cpu().numpy(),
-        plan.airlight.flatten().cpu().numpy(),
+        first(plan.field),
+        first(plan.airlight).ravel(),
         curve=first(plan.curve),
-        finish=plan.finish and [part[0].cpu().numpy() for part in plan.finish],
+        finish=plan.finish and list(map(first, plan.finish)),
         grain=first(plan.grain),
         denoise=float(plan.denoise),
         veil=float(plan.veil),
@@ -54,9 +56,10 @@ def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:
 class ArrayPicture(Picture):
     """Grey or colour pixels, perhaps with alpha."""
 
-    def __init__(self, pixels: np.ndarray) -> None:
+    def __init__(self, pixels: np.ndarray, *, bgr: bool = False) -> None:
         check_array(pixels)
-        self.dtype = pixels.dtype
+        self.dtype, self.size, self.bgr = pixels.dtype, pixels.shape[:2], bgr
+        self._rgb = slice(None, None, -1 if bgr else 1)
         self.pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
         self.color, self.alpha = split_alpha(self.pixels)
         self.box = content_box(self.color, white=white_level(self.color), alpha=self.alpha)
@@ -70,14 +73,15 @@ class ArrayPicture(Picture):
             cover = shrink_pixels(alpha[self.box][..., None], size)[0]
             small = shrink_pixels(content, size, alpha[self.box]) / np.maximum(cover, 1e-8)
             transparent = cover <= 0.02 * cover.max()
+        small = np.ascontiguousarray(small.clip(0, 1, out=small)[self._rgb])
         with self.planning():
-            return without_holes(torch.from_numpy(small.clip(0, 1, out=small)), transparent)[None]
+            return without_holes(torch.from_numpy(small), transparent)[None]
 
     def samples(self) -> Tensor:
         content = self.pixels[self.box]
-        picked = content[array_places(*content.shape[:2])]
-        alpha = split_alpha(picked)[1]  # transparent pixels turn black, and so do not count
-        return to_tensor(picked if alpha is None else picked * (alpha[..., None] > 0))
+        color, alpha = split_alpha(content[array_places(*content.shape[:2])])
+        color = color[..., self._rgb]  # transparent pixels turn black, and so do not count
+        return to_tensor(color if alpha is None else color * (alpha[..., None] > 0))
 
     def rendered(self, pipeline: Pipeline, plan: Plan | None) -> np.ndarray:
         if plan is None:
@@ -85,21 +89,16 @@ class ArrayPicture(Picture):
         whole = self.alpha is None and self.color[self.box].shape == self.color.shape
         result = np.empty(self.pixels.shape, self.pixels.dtype) if whole else self.pixels.copy()
         target = split_alpha(result)[0]
-        recover_pixels(self.color[self.box], target[self.box], recipe_of(pipeline, plan))
+        recover_pixels(self.color[self.box], target[self.box], recipe_of(pipeline, plan), self.bgr)
         if self.alpha is not None:
             np.copyto(target, self.color, where=self.alpha[..., None] == 0)
         return result.astype(self.dtype, copy=False)
 
     def estimate(self, pipeline: Pipeline, plan: Plan, side: int | None) -> Estimate:
-        full, box = self.pixels.shape[:2], self.box
-        size = bounded_size(full, side)
-        if size == full:
-            image = to_tensor(self.color)
+        size = bounded_size(self.size, side)
+        if size == self.size:
+            image = to_tensor(self.color[..., self._rgb])
         else:
-            image = torch.from_numpy(shrink_pixels(self.color, size))[None]
-            rows, columns = (
-                slice(span.start * new // old, -(-span.stop * new // old))
-                for span, new, old in zip(box, size, full, strict=True)
-            )
-            box = rows, columns
+            image = torch.from_numpy(shrink_pixels(self.color, size)[self._rgb].copy())[None]
+        box = scaled_box(self.box, self.size, size)
         return estimate_of(plan, image.to(plan.field.device), box, pipeline.settings["t0"])

@@ -1,6 +1,6 @@
 """Telling the picture from what surrounds it: black borders and transparent pixels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,15 @@ def content_box(pixels: Any, *, white: float = 1.0, alpha: np.ndarray | None = N
 
     rows = _span(pixels.shape[0], lambda y: blank(y, slice(None)))
     return rows, _span(pixels.shape[1], lambda x: blank(rows, x))
+
+
+def scaled_box(box: Box, old: Sequence[int], new: Sequence[int]) -> Box:
+    """Find a box in a copy of another size."""
+    rows, columns = (
+        slice(span.start * after // before, -(-span.stop * after // before))
+        for span, before, after in zip(box, old, new, strict=True)
+    )
+    return rows, columns
 
 
 def _black_corners(photo: Tensor) -> np.ndarray | None:

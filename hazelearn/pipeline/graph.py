@@ -21,7 +21,7 @@ from hazelearn.pipeline.tensors import TensorPicture
 class GraphPicture(TensorPicture):
     def __init__(self, hazy: Tensor) -> None:
         self.images, level = hazy, hazy.detach().mean(1)
-        self.height, self.width = hazy.shape[2], hazy.shape[3]
+        self.size = self.height, self.width = hazy.shape[2], hazy.shape[3]
         self.box = slice(0, self.height), slice(0, self.width)
         self.rows = rows = Spans.around(level.mean(2) >= BORDER_LEVEL)
         across = torch.where(rows.mask(self.height)[..., None], level, 0.0).sum(1) / rows.length

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hazelearn.io.color.levels import with_white
+from hazelearn.io.color.spaces import encoding_of
 from hazelearn.io.color.view import View
 from hazelearn.io.metadata.xmp import wraps_around
 from hazelearn.io.photo import read_stored
@@ -24,6 +25,11 @@ class OpenPhoto:
         self.photo = with_white(read_stored(source, max_pixels))
         self._view, self._wraps = View(self.photo), wraps_around(self.photo.carried.xmp)
         self.pixels = wrapped(self._view.pixels) if self._wraps else self._view.pixels
+
+    @property
+    def shown_as_stored(self) -> bool:
+        """Say whether `pixels` keep the file's curve, so that its profile still describes them."""
+        return encoding_of(self.photo.carried.color, self.photo.icc).looks_like_srgb
 
     def displayed(self, pixels: np.ndarray) -> np.ndarray:
         """Cut a result or a map, of any size, to the photo's own frame. It may be overwritten."""

@@ -78,6 +78,7 @@ class FramePicture(Picture):
         top, left = (span.start // step for span in self.box)
         bottom, right = (-(-span.stop // step) for span in self.box)
         self.window = Window(top, left, bottom - top, right - left)
+        self.size = len(planes.luma), planes.width
         self._signal: Tensor | None = None
 
     def signal(self, pipeline: Pipeline) -> Tensor:

@@ -19,7 +19,7 @@ from hazelearn.pipeline.finishing import finish_by_rule, haziness, restricted
 from hazelearn.pipeline.plan import Plan, haze_free
 from hazelearn.pipeline.rendering import render
 from hazelearn.settings.bundled import defaults
-from hazelearn.settings.constants import FINISHING, GRAIN_SIDE, METHOD, STRENGTH
+from hazelearn.settings.constants import FINISHING, GRAIN_SIDE, METHOD, RECOVERY, STRENGTH
 from hazelearn.settings.methods import method_settings, private_options, weight_files
 from hazelearn.settings.plugins import is_plug_in
 from hazelearn.settings.rules import checked
@@ -45,7 +45,7 @@ class Pipeline(nn.Module):
         super().__init__()
         self.settings = settings = method_settings(method, options)
         self.recovery = {
-            **{key: settings[key] for key in ("t0", "sky_tolerance", "guard")},
+            **{key: settings[key] for key in RECOVERY},
             **checked({"strength": strength}),
         }
         refiner = import_module(f"hazelearn.refine.{settings['refiner']}")
@@ -126,8 +126,7 @@ class Pipeline(nn.Module):
             field = torch.where(flat, haze_free(field), field)
         if finish is not None:
             finish = restricted(finish, grey=grey, flat=flat)
-        veiled = rough.veil and not self.settings["guard"]  # the guard leaves its own margin
-        veil = torch.where(flat, 0.0, rough.veil).to(photo) if veiled else 0.0
+        veil = torch.where(flat, 0.0, rough.veil).to(photo) if rough.veil else 0.0
         return Plan(rough.airlight, field, None, _maps(rough), finish, depth=rough.depth, veil=veil)
 
     def settle(self, photo: Tensor, found: Plan) -> Plan:
@@ -137,7 +136,8 @@ class Pipeline(nn.Module):
             key: float(predicted) if self.settings[key] is None else self.settings[key]
             for key in FINISHING
         }
-        plan = replace(found, denoise=0.0)
+        # The guard leaves its own margin, in place of a veil.
+        plan = replace(found, denoise=0.0, veil=0.0 if self.settings["guard"] else found.veil)
         if predicted or any(amounts.values()):
             plan = self._finished(photo, plan, amounts)
         return replace(plan, curve=self._curve(photo, plan))

@@ -22,6 +22,14 @@ if TYPE_CHECKING:
 NO_ESTIMATE = "a network gives no airlight or transmission. Choose a method, such as learned."
 
 
+def order_of(channels: Any, method: Any, options: dict[str, Any]) -> str:
+    """Return the order of channels. A number is an option of the caller's own estimator instead."""
+    if isinstance(channels, str) or not is_plug_in(method):
+        return channels
+    options["channels"] = channels
+    return "rgb"
+
+
 def _stamps(settings: Mapping[str, Any]) -> tuple[Any, ...]:
     files = [file for file in weight_files(settings) if file.is_file()]
     return tuple((file.absolute(), file.stat().st_mtime_ns) for file in files)

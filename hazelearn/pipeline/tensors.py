@@ -20,6 +20,7 @@ class TensorPicture(Picture):
 
     def __init__(self, images: Tensor, box: Box) -> None:
         self.images, self.box, self.content = images, box, images[(..., *box)]
+        self.size = images.shape[2:]
 
     @classmethod
     def groups(cls, hazy: Tensor) -> "list[Picture]":

@@ -9,6 +9,7 @@ MAX_PIXELS = 300_000_000
 JPEG_QUALITY = 95
 MEMORY_FRAMES = 30
 CONFIG_VERSION = 1
+RECOVERY = ("t0", "sky_tolerance", "guard")
 FINISHING = ("denoise", "exposure", "white_balance")
 
 LUMA = (0.299, 0.587, 0.114)

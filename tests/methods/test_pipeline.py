@@ -149,8 +149,8 @@ def test_the_estimate_explains_the_result():
         (np.zeros((3, 8, 8)), "channels last"),
         (np.zeros((0, 8, 3)), "must have shape"),
         (np.zeros((8, 8, 3), np.int64), "astype"),
-        (torch.zeros(3, 8, 8), "batch axis"),
-        ("photo.jpg", "PIL.Image.open"),
+        (torch.zeros(8, 8, 3), "channels second"),
+        (None, "cv2.imread gives None"),
     ],
 )
 def test_bad_images_say_what_to_do(image, message):
