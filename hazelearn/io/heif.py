@@ -48,8 +48,7 @@ def _name_of(file: Container, item: int) -> str:
     if role := dict(file.properties_of(item)).get(b"auxC"):
         return next((name for key, name in _AUXILIARY.items() if key in role), "auxiliary images")
     if kind in _PICTURES:
-        is_tile = any(k == b"dimg" and item in ends for k, _, ends in file.references)
-        is_spare = item == file.primary or is_tile or file.targets(item, b"thmb")
+        is_spare = item == file.primary or item in file.tiles or file.targets(item, b"thmb")
         return "" if is_spare else "further images"
     is_read = kind == b"Exif" or XMP_TYPE in file.items[item].description
     return "" if is_read else "further metadata"
@@ -100,7 +99,7 @@ def _metadata(file: Container, bits: int) -> tuple[bytes | None, Carried]:
 def _coding(file: Container, chroma: int, lossless: bool) -> Coding | None:
     """Count the bytes of the picture and its alpha, or of their tiles."""
     kept = [n for n in file.items if not (_name_of(file, n) or file.targets(n, b"thmb"))]
-    size = sum(len(file.content(n)) for n in kept if file.items[n].kind in _PICTURES)
+    size = sum(file.size(n) for n in kept if file.items[n].kind in _PICTURES)
     return Coding(size, chroma, lossless) if size else None
 
 

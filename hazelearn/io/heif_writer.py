@@ -60,7 +60,7 @@ def _encoded(
 ) -> bytes:
     def size_of(part: np.ndarray, quality: int) -> int:
         file = Container(code(part, quality))
-        return sum(len(file.content(item)) for item in file.items)
+        return sum(map(file.size, file.items))
 
     bits, coding = coded_bits(photo), photo.carried.coding
     pixels = with_bits(photo.pixels, 16, bits) if bits > 8 else photo.pixels

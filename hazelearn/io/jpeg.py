@@ -43,7 +43,7 @@ def _segments(data: bytes) -> tuple[list[tuple[int, bytes]], bytes | None]:
         if marker == _END:
             return segments, data[start:]
         at = start + int.from_bytes(data[start : start + 2])
-        if marker >= _APP0:
+        if marker >= _APP0 and len(segments) <= c.MOST_PARTS:
             segments.append((marker, data[start + 2 : at]))
     return segments, None
 
@@ -66,8 +66,9 @@ def _segment(marker: int, body: bytes) -> bytes:
 
 
 def _metadata(segments: list[tuple[int, bytes]]) -> tuple[bytes, Carried]:
-    exif, resources, carried, parts = b"", b"", Carried(), []
-    for marker, body in segments:
+    exif, resources, parts = bytearray(), bytearray(), []
+    carried = Carried().losing(*[c.EXCESS] * (len(segments) > c.MOST_PARTS))
+    for marker, body in segments[: c.MOST_PARTS]:
         if marker == _APP1 and body.startswith(PREFIX[:5]):
             if exif and body[6:10] in (b"II*\0", b"MM\0*"):
                 carried = carried.losing("second EXIF block")
@@ -88,7 +89,8 @@ def _metadata(segments: list[tuple[int, bytes]]) -> tuple[bytes, Carried]:
         elif body.strip(b"\0") and not body.startswith(_OBSOLETE):
             name = EXTENDED_XMP if body.startswith(_MORE_XMP) else f"APP{marker - _APP0} segment"
             parts.append(Part(("jpeg",), name, _segment(marker, body)))
-    return exif and PREFIX + exif, replace(carried, photoshop=resources, parts=tuple(parts))
+    carried = replace(carried, photoshop=bytes(resources), parts=tuple(parts))
+    return PREFIX + exif if exif else b"", carried
 
 
 def jpeg_metadata(data: bytes) -> tuple[bytes, Carried]:
@@ -120,7 +122,7 @@ def _pieces(data: bytes, header: int) -> list[tuple[int, bytes]]:
 
 def _xmp_segments(xmp: bytes) -> list[bytes]:
     if len(_XMP + xmp) > LONGEST_SEGMENT:
-        xmp = re.sub(rb"\s*<\?xpacket[^>]*>\s*", b"", xmp)  # with the padding
+        xmp = re.sub(rb"<\?xpacket[^<>]*>", b"", xmp).strip()  # with the padding
     if len(_XMP + xmp) <= LONGEST_SEGMENT:
         return [_XMP + xmp]
     name = hashlib.md5(xmp, usedforsecurity=False).hexdigest().upper().encode()

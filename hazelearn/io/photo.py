@@ -1,5 +1,6 @@
 """Reading a photo by its content, whatever its name says."""
 
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,6 +44,8 @@ def reading(path: Path, what: str) -> Iterator[None]:
         ) from error
     except Exception as error:
         reason = getattr(error, "strerror", None) or " ".join(str(error).split()) or repr(error)
+        if isinstance(error, struct.error | LookupError | TypeError | ArithmeticError):
+            reason = f"its structure is damaged ({reason})"  # a parser's own words say little
         raise InputError(
             f"cannot read {path} as a {what}: {reason}. Check or replace it."
         ) from error

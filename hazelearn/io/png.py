@@ -20,7 +20,7 @@ from hazelearn.io.pillow import decoded
 from hazelearn.io.pixels import Photo
 
 _HEADER = 33  # the signature and the IHDR chunk
-_LONGEST_TEXT = 2**26
+_MOST_TEXT = 2**25  # bytes in all that compressed text may unpack to
 _XMP, _COMMENT, _PROFILE = b"XML:com.adobe.xmp", b"Comment", b"Raw profile type "
 _TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 _OLDER_COLOR = (b"sRGB", b"gAMA", b"cHRM")
@@ -46,14 +46,17 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
 
 
-def _text(name: bytes, body: bytes) -> tuple[bytes, bytes]:
+def _text(name: bytes, body: bytes, room: int) -> tuple[bytes, bytes]:
     """Return a text chunk's keyword and content; ImageMagick's hex profiles are decoded."""
     key, _, text = body.partition(b"\0")
     packed = name == b"zTXt" or (name == b"iTXt" and text[:1] == b"\1")
     text = text[2:].split(b"\0", 2)[-1] if name == b"iTXt" else text[packed:]
-    text = zlib.decompressobj().decompress(text, _LONGEST_TEXT) if packed else text
+    text = zlib.decompressobj().decompress(text, room + 1) if packed else text
+    if packed and len(text) > room:
+        raise OverflowError
     if key.startswith(_PROFILE):
-        return key.lower(), bytes.fromhex(b"".join(text.split()[2:]).decode())
+        digits = b"".join(text.split(maxsplit=2)[2:]).translate(None, b" \t\r\n")
+        return key.lower(), bytes.fromhex(digits.decode())
     return key, text.decode("latin-1").encode() if key == _COMMENT and name != b"iTXt" else text
 
 
@@ -79,13 +82,20 @@ def _color_tags(chunks: dict[bytes, bytes]) -> ColorTags:
 
 
 def _metadata(data: bytes) -> tuple[bytes | None, Carried]:
-    carried, parts = Carried(), []
+    carried, parts, room = Carried(), [], _MOST_TEXT
     known: dict[bytes, bytes] = {}
-    for name, body in _chunks(data):
+    for count, (name, body) in enumerate(_chunks(data)):
+        if count == c.MOST_PARTS:
+            carried = carried.losing(c.EXCESS)
+            break
         try:
-            key, text = _text(name, body) if name in _TEXTS else (b"", b"")
-        except (zlib.error, ValueError):
-            key, text = b"", b""
+            key, text = _text(name, body, room) if name in _TEXTS else (b"", b"")
+        except (zlib.error, ValueError, OverflowError) as error:
+            # Halved, so that many such chunks together cannot unpack much either.
+            name_of_loss = c.EXCESS if isinstance(error, OverflowError) else "damaged text"
+            carried, room = carried.losing(name_of_loss), room // 2
+            continue
+        room = max(room - len(text), 0)
         profile = key.removeprefix(_PROFILE.lower()) if key.startswith(_PROFILE.lower()) else b""
         if key == _XMP or profile == b"xmp":
             carried = replace(carried, xmp=text)

@@ -28,6 +28,7 @@ _PAGES_LOOKED_AT = 64
 def first_page(file: tifffile.TiffFile, path: Path, max_pixels: int) -> Any:
     page = file.pages.first
     check_pixel_count(max(page.imagewidth * page.imagelength, page.size / 4), path, max_pixels)
+    check_pixel_count(page.tilewidth * page.tilelength, f"a tile of {path}", max(max_pixels, 2**24))
     ends = (
         start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True)
     )

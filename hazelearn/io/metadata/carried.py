@@ -10,6 +10,8 @@ from hazelearn.io.color.spaces import ColorTags
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # as TIFF numbers them
 FRAMES, PAGES, GAIN_MAP, VIDEO = "further frames", "further pages", "HDR gain map", "motion video"
 CREDENTIALS, TRAILER = "content credentials", "data after the picture"
+# Of a file's segments or chunks. No sound file has more, and a damaged one must not take hours.
+MOST_PARTS, EXCESS = 4096, "excess metadata"
 
 
 class Resolution(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 
 from hazelearn.io.metadata.carried import INCH, Resolution
 from hazelearn.io.metadata.tags import DIRECTORY, ERRORS, LONG, RATIONAL, SHORT, Fields, Tags
@@ -19,7 +20,7 @@ _POINTERS = (DETAILS, GPS, 40965)
 _WIDTHS, _HEIGHTS, _SUBJECT = (256, 40962), (257, 40963), (37396, 41492)
 _X_RESOLUTION, _Y_RESOLUTION, _UNIT, _SENSOR_X, _SENSOR_Y = 282, 283, 296, 41486, 41487
 _THUMBNAIL, _THUMBNAIL_STRIPS = (513, 514), (273, 279)
-_FARTHEST_NOTE = 2**16
+_FARTHEST_NOTE, _MOST_STRIPS = 2**16, 256
 # Maker notes that begin like this count their offsets from themselves, and so may move.
 _MOVABLE_NOTES = (b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"Apple iOS", b"PENTAX \0")
 
@@ -98,8 +99,10 @@ def with_thumbnail(exif: bytes, draw: Callable[[], bytes] | None, room: int = 2*
     tags.point(tags.link_of(tags.first), 0)
     for starts, sizes in (_THUMBNAIL, _THUMBNAIL_STRIPS):
         places = zip(tags.numbers(old.get(starts)), tags.numbers(old.get(sizes)), strict=False)
-        for start, size in places:
-            if not (isinstance(start, int) and isinstance(size, int) and 8 < start < len(data)):
+        for start, size in islice(places, _MOST_STRIPS):
+            if not (isinstance(start, int) and isinstance(size, int)):
+                continue
+            if not (8 < start < len(data) and size >= 0):
                 continue
             if starts == _THUMBNAIL[0] and data[start : start + 2] != b"\xff\xd8":
                 continue  # a stale offset: these bytes are something else's

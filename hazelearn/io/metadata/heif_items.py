@@ -5,6 +5,7 @@ The codecs' bindings expose different halves of these, so metadata is read and a
 
 import struct
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from hazelearn.io.metadata.boxes import Box, box, boxes, packed
@@ -37,7 +38,7 @@ class Container:
         self.primary = int.from_bytes(meta.get(b"pitm", b"")[4:])
         self.items: dict[int, Item] = {}
         self.places: dict[int, tuple[int, list[tuple[int, int]]]] = {}
-        self.references: list[tuple[bytes, int, list[int]]] = []
+        self.references: dict[tuple[bytes, int], list[int]] = {}  # by their kind and source
         self.properties: list[Box] = []
         self.links: dict[int, list[int]] = {}  # counted from 1, and perhaps marked essential
         readers = {b"iinf": self._items, b"iloc": self._places, b"iref": self._references}
@@ -59,10 +60,11 @@ class Container:
         take = _Cursor(body).take
         version, _, sizes = take(1), take(3), take(2)
         offset, length, base, index = (sizes >> shift & 15 for shift in (12, 8, 4, 0))
+        most_extents = 2**16 if offset or length else 1  # those of no bytes could be endless
         for _ in range(take(4 if version > 1 else 2)):
             item, method, _ = take(4 if version > 1 else 2), take(2 * bool(version)) & 15, take(2)
             start, extents = take(base), []
-            for _ in range(take(2)):
+            for _ in range(min(take(2), most_extents)):
                 take(index * bool(version))
                 extents.append((start + take(offset), take(length)))
             self.places[item] = method, extents
@@ -71,7 +73,8 @@ class Container:
         size = 4 if body[0] else 2
         for name, entry in boxes(body[4:]):
             take = _Cursor(entry).take
-            self.references.append((name, take(size), [take(size) for _ in range(take(2))]))
+            ends = self.references.setdefault((name, take(size)), [])
+            ends += [take(size) for _ in range(take(2))]
 
     def _links(self, body: bytes) -> None:
         take = _Cursor(body).take
@@ -81,15 +84,25 @@ class Container:
             links = [take(1 + wide) for _ in range(take(1))]
             self.links[item] = links if wide else [(n & 128) << 8 | n & 127 for n in links]
 
-    def content(self, item: int) -> bytes:
+    def _pieces(self, item: int) -> list[memoryview]:
         method, extents = self.places.get(item, (0, []))
-        data = self.meta.get(b"idat", b"") if method else self.data
-        return b"".join(data[start : start + size if size else None] for start, size in extents)
+        data = memoryview(self.meta.get(b"idat", b"") if method else self.data)
+        return [data[start : start + size if size else None] for start, size in extents]
+
+    def size(self, item: int) -> int:
+        return sum(map(len, self._pieces(item)))
+
+    def content(self, item: int) -> bytes:
+        if self.size(item) > len(self.data):
+            raise ValueError("one of its items is larger than the file")
+        return b"".join(self._pieces(item))
 
     def targets(self, item: int, kind: bytes) -> list[int]:
-        return [
-            to for k, source, ends in self.references if (k, source) == (kind, item) for to in ends
-        ]
+        return self.references.get((kind, item), [])
+
+    @cached_property
+    def tiles(self) -> set[int]:
+        return {n for (kind, _), ends in self.references.items() if kind == b"dimg" for n in ends}
 
     def properties_of(self, item: int) -> list[Box]:
         numbers = (link & ~_ESSENTIAL for link in self.links.get(item, ()))
@@ -103,7 +116,7 @@ class Container:
         self.items[item] = Item(kind, description, entry)
         self.places[item] = 0, [(len(self.data), len(content))]
         self.data += content
-        self.references.append((b"cdsc", item, [self.primary]))
+        self.references[b"cdsc", item] = [self.primary]
 
     def add_properties(self, properties: Sequence[Box]) -> None:
         """Describe the primary image further. Descriptions must precede crops and turns."""
@@ -122,7 +135,7 @@ class Container:
         for item, numbers in sorted(self.links.items()):
             coded = (n.to_bytes(2) if wide else bytes([n >> 8 | n & 127]) for n in numbers)
             links.append(struct.pack(">HB", item, len(numbers)) + b"".join(coded))
-        for name, item, ends in self.references:
+        for (name, item), ends in self.references.items():
             references.append(box(name, struct.pack(f">{len(ends) + 2}H", item, len(ends), *ends)))
         entries = [item.entry for item in self.items.values()]
         children = {

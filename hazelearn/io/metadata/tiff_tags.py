@@ -17,7 +17,7 @@ GEOREFERENCE = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 GDAL_METADATA = 42112
 _DESCRIPTION = 270
 _UNKEPT = {37724: "layers", 52545: CREDENTIALS}
-_STATISTICS = re.compile(rb"\s*<Item name=\"STATISTICS_[^>]*>[^<]*</Item>")
+_STATISTICS = re.compile(rb"\s{0,16}<Item name=\"STATISTICS_[^<>]*>[^<]*</Item>")
 _LAYOUT_NOTE = b'{"shape"'  # a description that is only tifffile's note of the layout
 
 

@@ -64,6 +64,7 @@ def settled(photo: Photo, orientation: int | None = None, *, turn: bool = True) 
         try:
             block = block if fixed else exif.made_upright(block, orientation, pixels.shape)
             resolutions.append(exif.resolution_of(block))
+            exif.opened(exif.with_thumbnail(block, None))  # which may claim the tags' own bytes
         except ERRORS:
             block, carried = None, carried.losing("damaged EXIF")
     packet = carried.xmp and xmp.without_pointers(carried.xmp)

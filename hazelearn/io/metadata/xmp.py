@@ -20,6 +20,7 @@ _REGIONS = {
 _EXTENSION = {rb"ns\.adobe\.com/xmp/note": rb"HasExtendedXMP"}
 _TIFF, _EXIF = rb"ns\.adobe\.com/tiff/", rb"ns\.adobe\.com/exif/"
 _PANORAMA = rb"ns\.google\.com/photos/1\.0/panorama"
+_MOST_PREFIXES, _LONGEST_VALUE = 8, 64  # which keep the work in proportion to the packet
 _QUOTED = rb"\s*=\s*(?:\"[^\"]*\"|'[^']*')"
 
 
@@ -32,8 +33,9 @@ def as_utf8(xmp: bytes) -> bytes:
     return xmp.rstrip(b"\0")
 
 
-def _prefixes(xmp: bytes, namespace: bytes) -> set[bytes]:
-    return set(re.findall(rb"xmlns:([\w.-]+)\s*=\s*[\"']https?://" + namespace, xmp))
+def _prefixes(xmp: bytes, namespace: bytes) -> list[bytes]:
+    found = re.findall(rb"xmlns:([\w.-]{1,64})\s*=\s*[\"']https?://" + namespace, xmp)
+    return list(dict.fromkeys(found))[:_MOST_PREFIXES]
 
 
 def _without(xmp: bytes, properties: dict[bytes, bytes]) -> bytes:
@@ -41,8 +43,9 @@ def _without(xmp: bytes, properties: dict[bytes, bytes]) -> bytes:
     for namespace, names in properties.items():
         for prefix in map(re.escape, _prefixes(xmp, namespace)):
             name = prefix + b":" + names
-            element = rb"<(%s)(?=[\s/>])(?:[^<>]*/>|.*?</\1\s*>)" % name
-            xmp = re.sub(rb"\s" + name + _QUOTED, b"", re.sub(element, b"", xmp, flags=re.S))
+            # An element that never closes stays, with all after it, and ends the search.
+            element = rb"<(%s)(?=[\s/>])(?:[^<>]*/>|.*?</\1\s*>)|(<%s[\s/>].*)" % (name, name)
+            xmp = re.sub(rb"\s" + name + _QUOTED, b"", re.sub(element, rb"\2", xmp, flags=re.S))
             prefixes.add(prefix)
     for prefix in prefixes if xmp != original else ():
         if not re.search(rb"[<\s]%s:" % prefix, xmp):
@@ -58,7 +61,7 @@ def _simple(xmp: bytes, namespace: bytes, name: bytes) -> re.Pattern[bytes]:
 
 def _value(xmp: bytes, namespace: bytes, name: bytes) -> bytes:
     found = _simple(xmp, namespace, name).search(xmp)
-    return found[2] if found else b""
+    return found[2][:_LONGEST_VALUE] if found else b""
 
 
 def orientation_of(xmp: bytes | None) -> int:
