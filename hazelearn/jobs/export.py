@@ -3,9 +3,11 @@
 import io
 import json
 import logging
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from torch import Tensor
 from hazelearn import __version__
 from hazelearn.errors import InputError, UsageError
 from hazelearn.metrics import psnr
+from hazelearn.networks.exported import quiet_runtime
 from hazelearn.ops.haze import add_haze
 from hazelearn.ops.resize import enlarge
 from hazelearn.pipeline.api import Dehazer
@@ -31,8 +34,8 @@ _EXAMPLE = (2, 3, 101, 139)
 _CHECKS = ((1, 3, 64, 192), (3, 3, 150, 83))
 
 
-def _test_pictures(shape: tuple[int, ...]) -> Tensor:
-    random = torch.Generator().manual_seed(0)
+def _test_pictures(shape: tuple[int, ...], seed: int = 0) -> Tensor:
+    random = torch.Generator().manual_seed(seed)
     scene = enlarge(torch.rand(*shape[:2], 9, 12, generator=random), shape[2:]).square()
     scene = 0.9 * scene + 0.1 * torch.rand(shape, generator=random)
     return add_haze(scene, torch.linspace(0.2, 0.8, shape[2])[:, None], torch.tensor(0.85))
@@ -43,11 +46,15 @@ def _quietly() -> Iterator[None]:
     """Keep back the exporter's notes on its own workings, and its dumps of half-made graphs."""
     level = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
+    config = import_module("torch.fx.config")
+    bare = getattr(config, "do_not_emit_stack_traces", False)
+    vars(config)["do_not_emit_stack_traces"] = True  # they are slow to make, and are dropped
     try:
         with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
             yield
     finally:
         logging.disable(level)
+        vars(config)["do_not_emit_stack_traces"] = bare
 
 
 def _reason(error: BaseException) -> str:
@@ -67,15 +74,31 @@ def _unmix_clamps(root: torch.fx.GraphModule) -> None:
             module.recompile()
 
 
-def _converted(dehazer: Dehazer) -> Any:
-    axes = {0: "batch", 2: "height", 3: "width"}
+def _unmix_booleans(graph: Any) -> None:
+    """Compare booleans with Xor, as OpenCV's Equal takes only numbers. Integer // leads here."""
+    from onnx import TensorProto, helper
+
+    types = {value.name: value.type.tensor_type.elem_type for value in graph.value_info}
+    for index, node in reversed(list(enumerate(graph.node))):
+        if node.op_type == "Equal" and TensorProto.BOOL in map(types.get, node.input):
+            same, unequal = node.output[0], f"{node.output[0]}_not"
+            node.op_type, node.output[0] = "Xor", unequal
+            graph.node.insert(index + 1, helper.make_node("Not", [unequal], [same], unequal))
+
+
+def _converted(dehazer: Dehazer, shape: tuple[int, ...] | None) -> Any:
+    """Record a graph for inputs of one shape, or of any."""
+    axes = {} if shape else {0: "batch", 2: "height", 3: "width"}
     free = dict.fromkeys(axes, torch.export.Dim.DYNAMIC)
-    graph = torch.export.export(dehazer, (_test_pictures(_EXAMPLE),), dynamic_shapes=[free])
+    example = _test_pictures(shape or _EXAMPLE, seed=1)
+    graph = torch.export.export(dehazer, (example,), dynamic_shapes=[free])
     _unmix_clamps(graph.graph_module)
     program = torch.onnx.export(
         graph, input_names=["hazy"], output_names=["clear"], opset_version=OPSET, verbose=False
     )
     model = program.model_proto  # type: ignore[union-attr]
+    if shape:
+        _unmix_booleans(model.graph)
     for value in (*model.graph.input, *model.graph.output):
         for axis, name in axes.items():
             value.type.tensor_type.shape.dim[axis].dim_param = name
@@ -85,7 +108,8 @@ def _converted(dehazer: Dehazer) -> Any:
     return model
 
 
-def _agreement(runtime: Any, content: bytes, expected: Mapping[Tensor, Tensor]) -> float:
+def _agreement(content: bytes, expected: Mapping[Tensor, Tensor]) -> float:
+    runtime = quiet_runtime()
     options = runtime.SessionOptions()
     options.log_severity_level = 4
     session = runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
@@ -96,13 +120,29 @@ def _agreement(runtime: Any, content: bytes, expected: Mapping[Tensor, Tensor]) 
     return float(torch.cat(scores).min())
 
 
-def export_onnx(out: Path, method: str, *, strength: float, options: Mapping[str, Any]) -> float:
-    """Write the file, and return the least PSNR between ONNX Runtime's results and ours."""
-    packages = "onnx onnxscript onnxruntime"
-    *_, runtime = [
-        optional_module(name, purpose="export", extra="onnx", package=packages)
-        for name in packages.split()
-    ]
+def _remedy(error: Exception | None, size: tuple[int, int] | None) -> str:
+    if re.search(r"data.dependent", str(error), re.IGNORECASE):
+        return " It must not branch on its tensors' values."
+    if size is None:
+        return " If its steps depend on the photo's size, export it for one: --size 640x480."
+    return " It must use only operations that ONNX has." if error else ""
+
+
+def export_onnx(
+    out: Path,
+    method: str,
+    *,
+    strength: float,
+    options: Mapping[str, Any],
+    size: tuple[int, int] | None = None,
+) -> float:
+    """Write the file, and return the least PSNR between ONNX Runtime's results and ours.
+
+    With `size`, which is (width, height), the graph takes one photo of that size.
+    """
+    packages = "onnx onnxscript"
+    for module in packages.split():
+        optional_module(module, purpose="export", extra="onnx", package=packages)
     name = options.get("network", method)
     own = "network" in options or ":" in method
     if not own and method not in EXPORTABLE:
@@ -112,24 +152,29 @@ def export_onnx(out: Path, method: str, *, strength: float, options: Mapping[str
         )
     if options.get("refiner", "none") not in ("guided", "none"):
         raise UsageError("a refiner that solves equations cannot be exported. Use guided or none.")
-    dehazer = Dehazer(method, strength=strength, **options).requires_grad_(False)
+    whole = {"tile": None} if "network" in options else {}
+    dehazer = Dehazer(method, strength=strength, **{**options, **whole}).requires_grad_(False)
+    shape = size and (1, 3, size[1], size[0])
     with torch.no_grad():
-        expected = {hazy: dehazer(hazy) for hazy in map(_test_pictures, _CHECKS)}
-    remedy = " It must not branch on values or sizes: leave any padding to multiple=." * own
+        expected = {
+            hazy: dehazer(hazy) for hazy in map(_test_pictures, [shape] if shape else _CHECKS)
+        }
     try:
         with _quietly():
-            model = _converted(dehazer)
+            model = _converted(dehazer, shape)
             about = {"kind": "onnx", "version": VERSION, "hazelearn": __version__}
             settings = {"method": str(name), "strength": strength, "options": dict(options)}
+            settings |= {"size": size} if size else {}
             model.metadata_props.add(key="hazelearn", value=json.dumps(about | settings))
             content = model.SerializeToString()
-            decibels = _agreement(runtime, content, expected)
+            decibels = _agreement(content, expected)
     except Exception as error:
+        remedy = _remedy(error, size) * own
         raise InputError(f"{name} cannot be exported ({_reason(error)}).{remedy}") from error
     if not decibels >= AGREEMENT:
         raise InputError(
             f"exported, {name} agrees with itself to only {decibels:.0f} dB, so nothing was "
-            f"written.{remedy}"
+            f"written.{_remedy(None, size) * own}"
         )
     write_atomic(out, content)
     return decibels

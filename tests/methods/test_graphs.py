@@ -11,6 +11,7 @@ from torch.export import Dim
 
 from hazelearn import Dehazer, dehaze, estimate, ops
 from hazelearn.metrics import psnr
+from hazelearn.networks.exported import quiet_runtime
 from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.graph import GraphPicture
 from hazelearn.pipeline.planner import Pipeline
@@ -36,7 +37,7 @@ def sized(hazy):
 
 @pytest.fixture
 def exported(cli, tmp_path):
-    runtime = pytest.importorskip("onnxruntime")
+    runtime = quiet_runtime()
     pytest.importorskip("onnxscript")
 
     def export(*arguments):
@@ -102,6 +103,20 @@ def test_onnx_of_a_network_pads_at_any_size(exported, tmp_path):
         assert psnr(run(hazy), dehaze(hazy, network=network, multiple=2)) > 80
 
 
+def test_the_default_at_a_fixed_size_runs_in_opencv(exported, tmp_path):
+    cv2 = pytest.importorskip("cv2", minversion="5")
+    exported("--size", "103x95")
+    network = cv2.dnn.readNetFromONNX(str(tmp_path / "model.onnx"))
+    for hazy in (photo(103, 95), F.pad(photo(), (7, 0, 20, 11))):
+        network.setInput(hazy.contiguous().numpy())
+        assert psnr(torch.from_numpy(network.forward()), dehaze(hazy)) > 60
+
+
+def test_a_fixed_size_serves_a_network_whose_steps_depend_on_it(exported):
+    run = exported("--network", f"{__name__}:sized", "--size", "96x64")
+    torch.testing.assert_close(run(photo()), 1 - photo())
+
+
 def test_rounding_does_not_split_a_tie_among_the_haziest_pixels():
     image = torch.full((1, 3, 40, 60), 0.7)
     image[0, 0, 20, 45] = 0.9
@@ -115,10 +130,12 @@ def test_what_cannot_be_exported_writes_nothing(cli, tmp_path, monkeypatch):
     assert "Choose among learned" in cli(*command, "--method", "hybrid", code=2)
     assert "guided or none" in cli(*command, "--set", "refiner=wls", code=2)
     assert "must not branch" in cli(*command, "--network", f"{__name__}:branching", code=1)
-    assert "nothing was written" in cli(*command, "--network", f"{__name__}:sized", code=1)
+    printed = cli(*command, "--network", f"{__name__}:sized", code=1)
+    assert "nothing was written" in printed and "--size" in printed
+    assert "WIDTHxHEIGHT" in cli(*command, "--size", "0x4", code=2)
     assert "model.onnx" in cli("export", "-o", tmp_path / "photo.jpg", code=2)
     monkeypatch.setitem(sys.modules, "onnxscript", None)
-    assert "pip install onnx onnxscript onnxruntime" in cli(*command, code=2)
+    assert "pip install onnx onnxscript" in cli(*command, code=2)
     assert not any(tmp_path.iterdir())
     (tmp_path / "model.onnx").write_text("mine")
     assert "--overwrite" in cli(*command, code=1)
