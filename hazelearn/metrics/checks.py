@@ -1,10 +1,12 @@
 """What every score demands of its images, and the precision that it is computed in."""
 
 import math
+import warnings
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from hazelearn.ops.checks import check_image, widened
@@ -12,6 +14,8 @@ from hazelearn.ops.tracing import readable
 
 # How far beyond [0, 1] noise and resampling may reach, and a network's raw output.
 _OVERSHOOT, _FAR_OUT = 0.25, 4
+_ROUNDING = 0.05  # values this little below 0 say nothing about a range
+_REGION = 8  # pixels; averaging over as many each way takes noise out
 
 
 def check_scale(*images: Tensor) -> None:
@@ -33,6 +37,37 @@ def check_scale(*images: Tensor) -> None:
             )
 
 
+def _is_centred(image: Tensor, other: Tensor) -> bool:
+    """Say whether an image is in -1..1, or standardised, while its partner is in [0, 1].
+
+    Noise reaches below 0 too, but not over a whole region, and is no better once mapped from -1..1.
+    An untrained network's output is unlike its partner in either range.
+    """
+    if not (image.amin() < -_ROUNDING and other.amin() >= -_OVERSHOOT):
+        return False
+    window = [min(_REGION, side) for side in image.shape[2:]]
+    below_black = F.avg_pool2d(image, window).amin() < -_OVERSHOOT
+    mapped_fits = 2 * F.mse_loss((image + 1) / 2, other) < F.mse_loss(image, other)
+    unlike = torch.corrcoef(torch.stack([image.flatten(), other.flatten()]))[0, 1] < 0.5
+    return bool((below_black or mapped_fits) and (not unlike or image.amin() < _OVERSHOOT - 1))
+
+
+def _check_alike(result: Tensor, truth: Tensor) -> None:
+    if not (readable(result) and readable(truth)):
+        return
+    for name, image, other in (("result", result, truth), ("truth", truth, result)):
+        with without_autocast(image):
+            if not _is_centred(image.detach(), other.detach()):
+                continue
+        advice = (
+            f"scores need pixels in [0, 1], but the {name} lies far below 0. Map -1..1 with "
+            "(x + 1) / 2, undo any normalisation, or clamp a network's raw output."
+        )
+        if not image.requires_grad:
+            raise ValueError(advice)
+        warnings.warn(advice, stacklevel=4)  # one bad step must not end a training run
+
+
 def comparable(result: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
     """Check a pair, and bring it to one type of at least float32."""
     check_image(result, "result")
@@ -44,7 +79,9 @@ def comparable(result: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
         )
     check_scale(result, truth)
     dtype = torch.promote_types(widened(result).dtype, truth.dtype)
-    return result.to(dtype), truth.to(dtype)
+    result, truth = result.to(dtype), truth.to(dtype)
+    _check_alike(result, truth)
+    return result, truth
 
 
 def without_autocast(image: Tensor) -> AbstractContextManager[Any]:

@@ -111,6 +111,27 @@ def test_other_scales_are_refused(name):
             getattr(metrics, name)(result, truth)
 
 
+@pytest.mark.parametrize("name", [*PAIRWISE, "scorecard"])
+def test_one_image_in_another_range_is_refused(name):
+    hazy, clear = tensor(hazy_photo()), tensor(clear_photo())
+    bright = 0.45 + clear / 2  # in -1..1, it only just gets below 0
+    wrong = [(2 * clear - 1, clear), (2 * bright - 1, bright), (2 * hazy - 1, clear)]
+    wrong += [((clear - 0.45) / 0.225, clear), (torch.rand_like(clear) * 2 - 1, clear)]
+    for result, truth in wrong:
+        with pytest.raises(ValueError, match="the result lies far below 0"):
+            getattr(metrics, name)(result, truth)
+    with pytest.raises(ValueError, match="the truth lies far below 0"):
+        getattr(metrics, name)(clear, 2 * clear - 1)
+    with pytest.warns(UserWarning, match=r"\(x \+ 1\) / 2"):
+        getattr(metrics, name)((2 * clear - 1).requires_grad_(), clear)
+
+
+def test_noise_and_untrained_networks_may_reach_below_zero():
+    dark, noise = tensor(clear_photo()) / 4, torch.randn(1, 3, 64, 96)
+    assert metrics.psnr(dark + 0.2 * noise, dark).item() == pytest.approx(13.98, abs=0.1)
+    assert metrics.psnr(0.05 * noise - 0.3, dark).item() < 10
+
+
 def test_single_images_in_other_scales_are_refused():
     levels, white = 255 * tensor(hazy_photo()), torch.ones(1, 3, 1, 1)
     with pytest.raises(ValueError, match="Divide"):
