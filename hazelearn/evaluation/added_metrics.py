@@ -24,6 +24,11 @@ _WEIGHTS = {
     "niqe": "niqe_weights.pt",
     "brisque": "brisque_weights.pt",
 }
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "niqe": {"round_tensor": True},
+    "brisque": {"max_pixel": 255, "dtype": torch.float64},
+}
+_MATLAB_GREY = (0.298936021293775, 0.587043074451121, 0.114020904255103)
 _NAMES_FOR_A_TRUTH = ("truth", "target", "ref", "reference", "clear", "gt", "x", "y")
 _ONE_AT_A_TIME = threading.Lock()  # a metric may keep state
 
@@ -55,14 +60,33 @@ class Metric:
         return values[0]
 
 
+def _as_its_authors(brisque: Any) -> Callable[[Tensor], Any]:
+    """Score 8-bit grey, and halve it as MATLAB's imresize does, where deepinv drops pixels."""
+    from deepinv.physics.functional.imresize import imresize_matlab
+
+    both_scales = brisque.features
+
+    def features(grey: Tensor) -> Tensor:
+        scales = grey, imresize_matlab(grey, scale=0.5)
+        return torch.cat([both_scales(image).chunk(2, dim=1)[0] for image in scales], dim=1)
+
+    def score(result: Tensor) -> Any:
+        levels = (255 * result.double()).round()
+        return brisque(
+            (levels * levels.new_tensor(_MATLAB_GREY).view(3, 1, 1)).sum(1, True).round()
+        )
+
+    brisque.features = features
+    return score
+
+
 def _perceptual(name: str, device: torch.device) -> Metric:
     library = optional_module("deepinv.loss.metric", purpose=name, extra="perceptual")
     file = Path(torch.hub.get_dir(), "checkpoints", _WEIGHTS[name])
-    options = {"round_tensor": True} if name == "niqe" else {}
     # NIQE and BRISQUE need float64, which not every accelerator has.
     device = device if name == "lpips" else torch.device("cpu")
     try:
-        built = getattr(library, name.upper())(device=device, **options)
+        built = getattr(library, name.upper())(device=device, **_OPTIONS.get(name, {}))
     except Exception as error:
         raise UsageError(
             f"cannot load the weights of {name} ({' '.join(str(error).split())}). They are fetched "
@@ -72,9 +96,10 @@ def _perceptual(name: str, device: torch.device) -> Metric:
     def in_8_bit_levels(result: Tensor) -> Any:
         return built(255 * result)
 
+    function = _as_its_authors(built) if name == "brisque" else built
     return Metric(
         Score(name.upper(), 3 if name == "lpips" else 2, compared=True),
-        in_8_bit_levels if name == "niqe" else built,
+        in_8_bit_levels if name == "niqe" else function,
         (2,) if name == "lpips" else (1,),
         {file.name: file_hash(file)} if file.is_file() else {},
         device,

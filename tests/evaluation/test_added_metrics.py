@@ -6,6 +6,7 @@ from urllib.error import URLError
 import numpy as np
 import pytest
 import torch
+from PIL import Image
 
 from tests.scenes import clear_photo, hazy_photo, load, rows, save, summary, tensor
 
@@ -85,6 +86,20 @@ def stand_in_weights(hub):
     torch.save(regressor, hub / "brisque_weights.pt")
 
 
+def brisque_as_in_matlab(library, pixels):
+    """Pillow's bicubic filter is MATLAB's, once the edges are mirrored as MATLAB mirrors them."""
+    grey = np.rint(pixels @ [0.298936, 0.587043, 0.114021])
+    wider = Image.fromarray(np.pad(grey, 8, "symmetric").astype(np.float32))
+    half = np.array(wider.resize(np.array(wider.size) // 2, Image.Resampling.BICUBIC))[4:-4, 4:-4]
+    brisque = library.BRISQUE(max_pixel=255, dtype=torch.float64)
+    scales = [torch.tensor(image, dtype=torch.float64)[None, None] for image in (grey, half)]
+    dropping_pixels = brisque(scales[0])
+    features = torch.cat([brisque.features(image)[:, :18] for image in scales], dim=1)
+    brisque.features = lambda image: features
+    assert abs(brisque(scales[0]) / dropping_pixels - 1) > 0.003
+    return brisque(scales[0])
+
+
 def test_perceptual_scores_are_the_librarys_own(score, hub):
     library = pytest.importorskip("deepinv.loss.metric")
     assert str(hub / "niqe_weights.pt") in score("metrics=[niqe]", code=2)
@@ -99,7 +114,7 @@ def test_perceptual_scores_are_the_librarys_own(score, hub):
     expected = {
         "lpips": library.LPIPS()(tensor(hazy), tensor(clear)),
         "niqe": library.NIQE(round_tensor=True)(tensor(hazy) * 255),
-        "brisque": library.BRISQUE(max_pixel=255)(tensor(hazy) * 255),
+        "brisque": brisque_as_in_matlab(library, hazy),
     }
     for name, value in expected.items():
         assert none[name] == pytest.approx(value.item(), rel=1e-3)
