@@ -47,6 +47,14 @@ SPLITS = {
 # RESIDE's test sets, which lie beside its training sets under no split's name.
 BENCHMARKS = "SOTS|HSTS|RTTS"
 
+# Detection sets: where they keep photos, and the folders of masks that share the photos' names.
+PHOTO_FOLDERS = "images|JPEGImages"
+MASK_FOLDERS = r"Segmentation(Class|Object).*|masks?|gtFine|gtCoarse|depths?|disparity"
+# DAWN's YOLO labels come with no names. They count COCO's classes from 1.
+DAWN_LABELS = r"(Fog|Rain|Sand|Snow)_YOLO_darknet"
+DAWN_CLASSES = {1: "person", 2: "bicycle", 3: "car", 4: "motorcycle", 6: "bus", 7: "train"}
+DAWN_CLASSES |= {8: "truck"}
+
 
 def fits(pattern: str, name: str) -> bool:
     return re.fullmatch(pattern, name, re.IGNORECASE) is not None

@@ -22,16 +22,8 @@ _OUR_OWN = (MANIFEST, "config.yaml")
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _contents(found: DataSet) -> str:
-    if found.layout == NO_TRUTH:
-        return f"{counted(len(found.pairs), 'photo')} with no truth"
-    scenes = counted(len({pair.scene for pair in found.pairs}), "scene")
-    videos = len(clips(found.pairs))
-    scenes += f" (frames of {counted(videos, 'clip')})" * bool(videos)
-    return f"{counted(len(found.pairs), 'pair')}, {scenes}; layout: {found.layout}"
+    plural = "es" if noun.endswith(("s", "x")) else "s"
+    return f"{count} {noun}{plural * (count != 1)}"
 
 
 @dataclass(frozen=True)
@@ -49,6 +41,18 @@ class Survey:
     @property
     def pairs(self) -> list[Pair]:
         return [pair for found in self.sets for pair in found.pairs]
+
+    def name_of(self, found: DataSet, pair: Pair) -> str:
+        """Name a pair among those of all the sets."""
+        return joined(found.name, pair.name)
+
+    def contents(self, found: DataSet) -> str:
+        if found.layout == NO_TRUTH:
+            return f"{counted(len(found.pairs), 'photo')} with no truth"
+        scenes = counted(len({pair.scene for pair in found.pairs}), "scene")
+        videos = len(clips(found.pairs))
+        scenes += f" (frames of {counted(videos, 'clip')})" * bool(videos)
+        return f"{counted(len(found.pairs), 'pair')}, {scenes}; layout: {found.layout}"
 
     def _split_line(self) -> str:
         rest = f" ({some_of(self.left_out)} left out)" * bool(self.left_out)
@@ -70,7 +74,7 @@ class Survey:
         """Say all that was found, for a person to check before any work is done."""
         return [
             f"Found in {self.root}:",
-            *(f"  {found.name}{': ' * bool(found.name)}{_contents(found)}" for found in self.sets),
+            *(f"  {each.name}{': ' * bool(each.name)}{self.contents(each)}" for each in self.sets),
             f"  split: {self._split_line()}",
             f"  ignored: {self._ignored_line()}",
             *(f"warning: {doubt}" for doubt in self.doubts),
