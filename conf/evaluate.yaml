@@ -8,6 +8,9 @@ options: {}  # for every method that has them, as in options.working_size=null
 custom: {}  # further rows: custom.NAME.folder=DIR, .callable=MODULE:NAME, .weights=FILE or .method=NAME
 baseline: null  # for paired differences; null is the first method
 metrics: []  # further scores: lpips, niqe, brisque, scorecard or MODULE:NAME
+columns: []  # of table.tex, such as [psnr,lpips,parameters,multiply_adds]; empty fits a paper's column
+detector: null  # score mAP on labelled data: a transformers model's name or folder, or MODULE:NAME
+classes: {}  # the detector's names for the data's classes, as in classes.motorbike=motorcycle
 ssim: gaussian  # gaussian, uniform, luma or shrink
 fade: auto  # fog density; auto is where there is no truth, if FADE is installed
 kept_photos: 0  # also dehaze this many clear photos of each set, to see how well they are kept

@@ -13,11 +13,13 @@ import torch
 from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.pairs import read_partner
 from hazelearn.errors import InputError, UsageError, some_of
+from hazelearn.evaluation.sizes import network_size
 from hazelearn.io.pixels import to_pixels, to_tensor
 from hazelearn.pipeline.arrays import ArrayPicture
 from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.network import NetworkMethod
 from hazelearn.pipeline.planner import Pipeline
+from hazelearn.pipeline.tensors import TensorPicture
 from hazelearn.settings.discovery import find_photos, relative_name
 
 
@@ -25,6 +27,7 @@ class Attempt(NamedTuple):
     pixels: np.ndarray
     seconds: float | None = None
     planned: Dehazing | None = None
+    tile: int | None = None  # the side of its tiles, if a network did not see the whole image
 
 
 class BuiltIn:
@@ -41,6 +44,12 @@ class BuiltIn:
             result = planned.result()
         self.warm.add((hazy.dtype, hazy.shape[2:]))
         return Attempt(result, self.clock() - start, planned)
+
+    def size(self, name: str) -> dict[str, int]:
+        def run(image: torch.Tensor) -> object:
+            return Dehazing(self.pipeline, TensorPicture(image, (slice(None),) * 2)).result()
+
+        return network_size(name, self.pipeline, run)
 
 
 def _stem_parts(name: str | Path) -> tuple[str, ...]:
@@ -89,13 +98,17 @@ class Folder:
     def __call__(self, pair: Pair, hazy: np.ndarray) -> Attempt:
         return Attempt(read_partner(self.files[pair.name], pair.hazy, hazy.shape, self.max_pixels))
 
+    def size(self, name: str) -> dict[str, int]:
+        return {}
+
 
 class Imported:
     """Anyone's network or function."""
 
     def __init__(self, settings: Mapping[str, Any], device: torch.device) -> None:
         options = {key: value for key, value in settings.items() if key != "callable"}
-        self.method = NetworkMethod({"network": settings["callable"], **options}).to(device)
+        self.method = NetworkMethod({"network": settings["callable"], **options}, whole=True)
+        self.method.to(device)
         self.device = device
 
     def __call__(self, pair: Pair, hazy: np.ndarray) -> Attempt:
@@ -104,10 +117,14 @@ class Imported:
                 given = to_tensor(hazy).to(self.device)
                 start = time.perf_counter()
                 result = self.method(given).cpu()
-                seconds = time.perf_counter() - start
+                seconds, tile = time.perf_counter() - start, self.method.last_tile
         except InputError as error:
             raise InputError(f"{pair.hazy}: {error}") from error
-        return Attempt(to_pixels(result, hazy.dtype), seconds)
+        return Attempt(to_pixels(result, hazy.dtype), seconds, tile=tile)
+
+    def size(self, name: str) -> dict[str, int]:
+        with self.method.evaluating():
+            return network_size(name, self.method, self.method.adapted)
 
 
 Contestant = BuiltIn | Folder | Imported

@@ -1,13 +1,18 @@
 """Tables as Markdown, LaTeX and plain text, with the notes that must travel with them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from hazelearn.evaluation.tables import Figure, Table
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+# In points. The narrowest column in use is that of LaTeX's own two-column article.
+_COLUMN, _GAP = 229, 6
+# Computer Modern's characters at 9 points, rounded up. Any other is as wide as a digit.
+_WIDTHS = {r"[ .,:;()\[\]il]": 2.7, r"[-fjrstI]": 3.8, r"[mMW%]": 9, r"[A-Z+w<>&#]": 7.2, ".": 4.9}
+_BOLD = 1.16
 
 _REIMPLEMENTED = (
     *("dcp", "dcp-sky", "gray-world", "cap", "haze-lines", "fattal", "gmm", "hybrid"),
@@ -63,21 +68,58 @@ def markdown(tables: Sequence[Table], remarks: Sequence[str]) -> str:
     return "\n\n".join([*blocks, *map(escaped, remarks)]) + "\n"
 
 
-def latex(tables: Sequence[Table], remarks: Sequence[str]) -> str:
-    """Each table may be pasted on its own, so each caption carries the remarks."""
+def _points(text: str, *, bold: bool = False) -> float:
+    widths = (next(w for kind, w in _WIDTHS.items() if re.match(kind, c, re.S)) for c in text)
+    return sum(widths) * (_BOLD if bold else 1)
+
+
+def _widths(table: Table) -> list[float]:
+    """Estimate each column's width in LaTeX, with the gap before it."""
+    rows = [table.header, *_rows(table, "\0{}\0".format, str)]
+
+    def points(cell: str) -> float:
+        return sum(_points(part, bold=i % 2 == 1) for i, part in enumerate(cell.split("\0")))
+
+    return [
+        max(map(points, cells)) + _GAP * bool(i) for i, cells in enumerate(zip(*rows, strict=True))
+    ]
+
+
+def _narrowed(table: Table) -> Iterator[Table]:
+    """Deal a table's columns out to as many tables as it takes for each to fit."""
+    names, *widths = _widths(table)
+    start = 0
+    for stop in range(1, len(widths) + 1):
+        if stop == len(widths) or names + sum(widths[start : stop + 1]) > _COLUMN:
+            header = [table.header[0], *table.header[1:][start:stop]]
+            rows = {name: cells[start:stop] for name, cells in table.rows.items()}
+            yield Table(table.title + " (continued)" * bool(start), header, rows)
+            start = stop
+
+
+def latex(tables: Sequence[Table], remarks: Sequence[str], *, split: bool) -> str:
+    """A table too wide for one column of a paper is `split`, or else set across both.
+
+    Each may be pasted on its own, so each caption carries the remarks.
+    """
 
     def escaped(text: str) -> str:
         return re.sub(r"[&%$#_{}\\~^<>|]", lambda m: _LATEX.get(m[0], f"\\{m[0]}"), text)
+
+    def breakable(path: re.Match[str]) -> str:
+        return re.sub(r"(/|\\_)", r"\1\\allowbreak{}", path[0])
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(cells) + r" \\"
 
     lines = []
-    for table in tables:
-        caption = escaped(" ".join([f"{table.title}.", *remarks]))
-        lines += [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}", r"\hline"]
+    for table in [part for each in tables for part in _narrowed(each)] if split else tables:
+        kind = "table" + "*" * (sum(_widths(table)) > _COLUMN)
+        caption = re.sub(r"\S{24,}", breakable, escaped(" ".join([f"{table.title}.", *remarks])))
+        lines += [rf"\begin{{{kind}}}", r"\centering\small", rf"\caption{{{caption}}}"]
+        lines += [rf"\setlength{{\tabcolsep}}{{{_GAP / 2:g}pt}}"]
+        lines += [rf"\begin{{tabular}}{{@{{}}l{'r' * (len(table.header) - 1)}@{{}}}}", r"\hline"]
         lines += [line(list(map(escaped, table.header))), r"\hline"]
         lines += map(line, _rows(table, r"\textbf{{{}}}".format, escaped))
-        lines += [r"\hline", r"\end{tabular}", r"\end{table}", ""]
+        lines += [r"\hline", r"\end{tabular}", rf"\end{{{kind}}}", ""]
     return "\n".join(lines)

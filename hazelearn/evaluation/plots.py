@@ -1,6 +1,6 @@
-"""The report's plots of one data set."""
+"""The report's plots."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,11 @@ def _styles(results: Results) -> dict[str, dict[str, Any]]:
     }
 
 
-def time_axis(axes: Any, seconds: list[float]) -> None:
+def logarithmic_axis(axes: Any, values: list[float]) -> None:
     """Make the x axis logarithmic, with few enough plain labels that none can collide."""
     from matplotlib import ticker
 
-    low, high = min(seconds) / 2, max(seconds) * 2
+    low, high = min(values) / 2, max(values) * 2
     axes.set(xscale="log", xlim=(low, high))
     steps = (1, 2, 5) if high / low < 50 else (1,)
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
@@ -40,7 +40,7 @@ def _against_time(rows: Mapping[str, Any], results: Results, key: str) -> Any:
         if name in timed:
             axes.plot(timed[name], rows[name].get(key, np.nan), ls="", label=name, **style)
     if timed:
-        time_axis(axes, list(timed.values()))
+        logarithmic_axis(axes, list(timed.values()))
     return axes
 
 
@@ -60,16 +60,45 @@ def _against_density(found: Mapping[str, Any], results: Results, key: str) -> An
     return axes
 
 
-def plots(found: Mapping[str, Any], results: Results) -> dict[str, bytes]:
-    """Draw quality against time and against haze density, and return the PNGs by description."""
-    key = next(key for key in ("psnr", "fog_left", "detail") if results.has(key))
+def _with_legends(figures: Iterable[Any]) -> dict[str, bytes]:
+    """Return the PNGs by description."""
     drawn = {}
-    for axes in (
-        _against_time(found["methods"], results, key),
-        _against_density(found, results, key),
-    ):
+    for axes in figures:
         if axes.lines:
             names = [line.get_label().replace("$", r"\$") for line in axes.lines]
             axes.figure.legend(axes.lines, names, loc="outside right upper", frameon=False)
             drawn[f"{axes.get_ylabel()} {axes.get_title().lower()}"] = png(axes)
     return drawn
+
+
+def plots(found: Mapping[str, Any], results: Results) -> dict[str, bytes]:
+    """Draw one set's quality against time and against haze density."""
+    if "boxes" in found:
+        return _with_legends([_against_time(found["methods"], results, "map")])
+    key = next(key for key in ("psnr", "fog_left", "detail") if results.has(key))
+    return _with_legends(
+        [_against_time(found["methods"], results, key), _against_density(found, results, key)]
+    )
+
+
+def _map_against_density(copies: Sequence[Mapping[str, Any]], results: Results, key: str) -> Any:
+    measure, levels = copies[0]["measure"], [copy["density"] for copy in copies]
+    label = "visibility in metres" if measure == "visibility" else measure
+    axes = new_axes(label, results.scores[key].label, "Against haze density", _SIZE)
+    for name, style in _styles(results).items():
+        rows = [copy["methods"][name] for copy in copies]
+        axes.plot(levels, [row[key] for row in rows], label=name, **style)
+        low, high = zip(*(row["ci95"][key] or [row[key]] * 2 for row in rows), strict=True)
+        axes.fill_between(levels, low, high, color=style["color"], alpha=0.12, lw=0)
+    axes.set_ylim(bottom=0)
+    if measure == "visibility":  # so that the haze thickens to the right, as with beta
+        logarithmic_axis(axes, levels)
+        axes.invert_xaxis()
+    return axes
+
+
+def density_plots(summary: Mapping[str, Any], results: Results) -> dict[str, bytes]:
+    """Draw mAP over the copies of a labelled set, with each method's interval as a band."""
+    copies = summary.get("by_density", [])
+    keys = ("map", "map50") if len(copies) > 1 else ()
+    return _with_legends(_map_against_density(copies, results, key) for key in keys)

@@ -14,11 +14,11 @@ from hazelearn.datasets.survey import Survey
 from hazelearn.evaluation.exports import latex, markdown, notes
 from hazelearn.evaluation.scores import STANDARD
 from hazelearn.evaluation.summary import Results, summarize
-from hazelearn.evaluation.tables import Table
+from hazelearn.evaluation.tables import headline_tables, paper_tables
 from hazelearn.storage.atomic import write_atomic
 from hazelearn.storage.tables import write_table
 
-VERSION = 2
+VERSION = 2  # a summary with a detector's scores is 3
 PRODUCTS = ("scores.csv", "summary.json", "table.md", "table.tex", "report.html")
 
 
@@ -42,19 +42,37 @@ def _described(found: Survey) -> dict[str, Any]:
     }
 
 
-def whole_summary(
-    found: Survey, results: Results, errors: Mapping[str, str], terms: Mapping[str, Any], seed: int
-) -> dict[str, Any]:
-    baseline = terms["baseline"]
-    parts = {name: part for name, part in results.by_set().items() if name}
+def _tiles(results: Results) -> dict[str, Any]:
+    """List the methods that did not see every image whole."""
     return {
-        "version": VERSION,
+        name: {"sides": np.unique(tiled).astype(int).tolist(), "images": len(tiled)}
+        for name, sides in zip(results.methods, results.column("tile").T, strict=True)
+        if len(tiled := sides[~np.isnan(sides)])
+    }
+
+
+def whole_summary(
+    found: Survey,
+    results: Results,
+    errors: Mapping[str, str],
+    terms: Mapping[str, Any],
+    sizes: Mapping[str, Mapping[str, int]],
+    seed: int,
+) -> dict[str, Any]:
+    def summarized(part: Results) -> dict[str, Any]:
+        figures = summarize(part, terms["baseline"], seed)
+        for name, row in figures["methods"].items():
+            row.update(sizes[name])
+        return figures
+
+    return {
+        "version": VERSION + ("detection" in terms),
         "data": _described(found),
-        **summarize(results, baseline, seed),
+        **summarized(results),
         "failed": [{"image": name, "error": error} for name, error in errors.items()],
-        "sets": {name: summarize(part, baseline, seed) for name, part in parts.items()},
+        "sets": {name: summarized(part) for name, part in results.by_set().items() if name},
         "notes": notes(terms["settings"]) + [f"Warning: {doubt}" for doubt in found.doubts],
-        "protocol": terms,
+        "protocol": {**terms, "tiles": _tiles(results)},
     }
 
 
@@ -75,9 +93,11 @@ def _write_scores(file: Path, results: Results) -> None:
 
 
 def write_products(
-    out: Path, results: Results, summary: Mapping[str, Any], tables: Sequence[Table]
+    out: Path, results: Results, summary: Mapping[str, Any], columns: Sequence[str]
 ) -> None:
     _write_scores(out / "scores.csv", results)
     write_atomic(out / "summary.json", json.dumps(summary, indent=1, allow_nan=False, default=str))
-    write_atomic(out / "table.md", markdown(tables, summary["notes"]))
-    write_atomic(out / "table.tex", latex(tables, summary["notes"]))
+    remarks = summary["notes"]
+    write_atomic(out / "table.md", markdown(headline_tables(summary, results.scores), remarks))
+    tables = paper_tables(summary, results.scores, columns)
+    write_atomic(out / "table.tex", latex(tables, remarks, split=not columns))

@@ -12,9 +12,12 @@ from PIL import features
 
 from hazelearn import __version__
 from hazelearn.datasets.pairs import CROP_RULE
+from hazelearn.evaluation.detectors import DetectionStore
+from hazelearn.evaluation.precision import CONFIDENT, MOST_DETECTIONS
 from hazelearn.evaluation.provenance import file_hashes, own_code, weight_hashes
 from hazelearn.evaluation.scores import KEPT_CAP
 from hazelearn.evaluation.scoring import Wanted
+from hazelearn.evaluation.sizes import SIDE
 from hazelearn.evaluation.summary import RESAMPLES
 from hazelearn.metrics.color import NEUTRAL_CHROMA
 from hazelearn.metrics.fidelity import PSNR_CAP
@@ -32,6 +35,19 @@ def _versions(names: tuple[str, ...]) -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
+
+
+def _detection(store: DetectionStore) -> dict[str, Any]:
+    return {
+        "detector": store.detector.name,
+        **store.detector.about,
+        "map": "COCO's, over overlaps 0.5 to 0.95 (map50: 0.5), and the classes that have boxes; "
+        f"at most {MOST_DETECTIONS} detections of a class in an image, of any score",
+        "boxes": "cut to the upright photo; crowd and difficult ones are neither missed nor found",
+        "gained_and_lost": f"at an overlap of 0.5 and a score of {CONFIDENT}, against the baseline",
+        "scenes": "the copies of one photo at several densities are resampled together",
+        "versions": _versions(("pycocotools", "torchvision")),
+    }
 
 
 def protocol(
@@ -59,6 +75,8 @@ def protocol(
         "intervals": f"95 % percentile bootstrap over scenes, {RESAMPLES} resamples, seed {seed}",
         "baseline": baseline,
         "seconds": f"per image on {device} with one CPU thread, without reading or writing files",
+        "multiply_adds": f"of convolutions, matrix products and attention, at {SIDE}x{SIDE}",
+        **({"detection": _detection(wanted.detections)} if wanted.detections else {}),
         "settings": entries,
         "weights_sha256": weight_hashes(entries),
         "files_sha256": file_hashes(entries, out),
@@ -78,6 +96,7 @@ def identities(terms: Mapping[str, Any], wanted: Wanted) -> dict[str, str]:
     shared: list[Any] = [wanted.fade_pairs, wanted.fade_others, wanted.scorecard_pairs]
     shared += [terms[key] for key in ("code_sha256", "seconds", "versions", "decoders")]
     shared += [{name: sorted(files.values()) for name, files in terms["metrics_sha256"].items()}]
+    shared += [wanted.detections and wanted.detections.identity]
 
     def described(name: str) -> str:
         files = [list(terms[k].get(name, {}).values()) for k in ("weights_sha256", "files_sha256")]

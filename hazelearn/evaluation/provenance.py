@@ -13,7 +13,9 @@ import hazelearn
 from hazelearn.datasets.folders import ANY_EXTENSION
 from hazelearn.runtime.ledger import digest, fingerprint
 from hazelearn.settings.discovery import find_files
+from hazelearn.settings.imports import named_file
 from hazelearn.settings.methods import weight_files
+from hazelearn.settings.repositories import import_roots, loaded_files
 
 _PACKAGE = Path(hazelearn.__file__).resolve().parent
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
@@ -86,22 +88,27 @@ def _mentioned(file: Path, roots: list[Path]) -> Iterator[Path]:
 
 
 def source_files(name: str) -> set[Path]:
-    """Find the file behind MODULE:NAME, and all of the user's own that it leads to.
+    """Find the file behind MODULE:NAME or FILE.py:NAME, and all of the user's own that it leads to.
 
     Of an installed library, only the files that are named count.
     """
     roots = [Path(entry) for entry in dict.fromkeys([*sys.path, ""])]
-    module = name.partition(":")[0]
-    found = set(_module_files(module, roots))
-    if file := getattr(sys.modules.get(module), "__file__", None):
-        found.add(Path(file).resolve())
+    if named := named_file(name):
+        roots = [*import_roots(named), *roots]
+        found = {file.resolve() for file in loaded_files(named)}
+    else:
+        module = name.partition(":")[0]
+        found = set(_module_files(module, roots))
+        if source := getattr(sys.modules.get(module), "__file__", None):
+            found.add(Path(source).resolve())
     found = {file for file in found if _PACKAGE not in file.parents}
     pending = [file for file in found if not _is_installed(file)]
     while pending:
         file = pending.pop()
         if file.suffix != ".py":
             continue
-        _imported[file] = fingerprint([file])[0]
+        if not named:  # a named file and its imports notice edits themselves
+            _imported[file] = fingerprint([file])[0]
         further = set(_mentioned(file, roots))
         if file.name == "__init__.py":  # a package may import its modules by scanning for them
             further.update(path.resolve() for path in file.parent.glob("*.py"))

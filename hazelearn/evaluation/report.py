@@ -14,10 +14,13 @@ from PIL import Image
 from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.pairs import read_mask, read_partner
 from hazelearn.evaluation.contestants import Attempt, BuiltIn, Contestant
-from hazelearn.evaluation.plots import plots
+from hazelearn.evaluation.detection import DetectionResults
+from hazelearn.evaluation.plots import density_plots, plots
+from hazelearn.evaluation.precision import CONFIDENT
 from hazelearn.evaluation.summary import Results
 from hazelearn.evaluation.tables import (
     breakdown_tables,
+    class_tables,
     difference_tables,
     overview,
     parts,
@@ -34,6 +37,7 @@ from hazelearn.runtime.run import Run
 _PAGE_BYTES = 18_000_000  # for pictures and plots, so that the page stays under 20 MB
 _SIDE, _MAP_SIDE = 900, 280
 _WORST, _SAMPLES = 3, 6  # shared out among the sets, of which each gets at least one
+_CHANGED = 4  # images in which a method gained or lost most boxes
 
 
 def _uri(data: bytes, kind: str) -> str:
@@ -110,14 +114,18 @@ def _caption(results: Results, image: int, method: int) -> str:
 def _sections(summary: Mapping[str, Any], results: Results) -> list[dict[str, Any]]:
     sections = []
     for (name, found), part in zip(parts(summary).items(), results.by_set().values(), strict=True):
-        differences = difference_tables(summary, name, results.scores, results.compared)
+        differences = difference_tables(summary, name, results.scores, list(results.scores))
+        usual, *card = set_tables(summary, name, results.scores)
+        tables = [usual, *card], [*differences, *breakdown_tables(summary, name)]
+        if "boxes" in found:  # the detector's tables come first
+            tables = [usual, *tables[1], *class_tables(summary, name)], card
         sections.append(
             {
                 "name": name,
                 "layout": summary["data"]["sets"][part.items[0].dataset]["layout"],
-                "scores": set_tables(summary, name, results.scores),
+                "scores": tables[0],
                 "plots": {about: _uri(image, "png") for about, image in plots(found, part).items()},
-                "details": [*differences, *breakdown_tables(name, found)],
+                "details": tables[1],
             }
         )
     return sections
@@ -127,15 +135,20 @@ def render_report(
     run: Run,
     summary: Mapping[str, Any],
     results: Results,
+    detected: DetectionResults | None,
     contestants: Mapping[str, Contestant],
     max_pixels: int,
     threads: int,
 ) -> str:
     """Run the methods again on the few images that are shown, and fill in the page."""
     shown, worst = _chosen(results)
+    changes = {name: detected.changes(name, _CHANGED) for name in results.methods if detected}
+    shown = sorted({*shown, *(image for images in changes.values() for image in images)})
+    curves = {about: _uri(png, "png") for about, png in density_plots(summary, results).items()}
     run.observer.begin("Drawing the report", len(shown))
     sections = _sections(summary, results)
-    room = _PAGE_BYTES - sum(len(plot) for part in sections for plot in part["plots"].values())
+    drawn = [*curves.values(), *(plot for part in sections for plot in part["plots"].values())]
+    room = _PAGE_BYTES - sum(map(len, drawn))
     share = max(room, 1) * 3 / 4 / (len(shown) * (len(contestants) + 2))  # base64 adds a third
 
     def draw(index: int) -> dict[str, Any]:
@@ -151,12 +164,19 @@ def render_report(
     pages = Environment(loader=PackageLoader("hazelearn.evaluation", "page"), autoescape=True)
     return pages.get_template("report.html").render(
         summary=summary,
-        overview=overview(summary) if len(summary["data"]["sets"]) > 1 else None,
+        overview=overview(summary, results.scores) if len(summary["data"]["sets"]) > 1 else None,
         sections=sections,
+        curves=curves,
+        confident=CONFIDENT,
         protocol=json.dumps(summary["protocol"], indent=2, ensure_ascii=False, default=str),
         data={
             "methods": list(results.methods),
             "cases": cases,
             "worst": [list(map(shown.index, images)) for images in worst],
+            "baseline": list(results.methods).index(summary["protocol"]["baseline"]),
+            "changes": [
+                [{"case": shown.index(image), "boxes": boxes} for image, boxes in images.items()]
+                for images in changes.values()
+            ],
         },
     )

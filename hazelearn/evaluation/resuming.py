@@ -1,6 +1,7 @@
 """When an output folder's earlier scores may be continued, those of format 1 included."""
 
 import json
+import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from hazelearn.runtime.ledger import Ledger, digest
 from hazelearn.storage.atomic import write_atomic
 
 RECORDS_VERSION = 2
+DETECTIONS = "detections"  # a folder beside the records
 # Their algorithms or default settings are not those that wrote format 1.
 _REVISED = ("cap", "haze-lines", "learned")
 
@@ -86,6 +88,7 @@ class ScoreLedger(Ledger):
         if overwrite:
             for image in self.written_files() if stored.get("job") == "evaluate" else []:
                 image.unlink(missing_ok=True)
+            shutil.rmtree(self.folder / DETECTIONS, ignore_errors=True)
         elif stored.get("records", 1) > RECORDS_VERSION:
             raise UsageError(f"{self.out} was made by a newer release. Upgrade hazelearn.")
         elif stored and self._continues(stored):

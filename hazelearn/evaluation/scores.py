@@ -7,6 +7,7 @@ import numpy as np
 from hazelearn.metrics.real_photos import LIMITS
 
 KEPT_CAP = 50.0
+FEW_BOXES = 30  # below this, chance alone moves the share that is found by about 0.1
 
 
 class Score(NamedTuple):
@@ -18,6 +19,7 @@ class Score(NamedTuple):
     median: bool = False
     limit: float | None = None
     compared: bool = False  # gets intervals, and a difference from the baseline
+    unit: float = 1  # a table shows multiples of this
 
     def centre(self, values: np.ndarray) -> float:
         if self.limit is not None:
@@ -45,4 +47,21 @@ SCORECARD = {
     "flawed": Score("Flawed", 2),
     "cast": Score("Cast", 1, median=True),
 }
-SCORES = {**STANDARD, **SCORECARD}
+# These two kinds belong to a whole set or a method, not to an image.
+DETECTION = {
+    "map": Score("mAP", 3, "highest", compared=True),
+    "map50": Score("mAP50", 3, "highest", compared=True),
+    "boxes_gained": Score("Boxes gained", 0, "unknown"),
+    "boxes_lost": Score("Boxes lost", 0, "unknown"),
+}
+SIZES = {
+    "parameters": Score("Params (M)", 3, "unknown", unit=1e6),
+    "multiply_adds": Score("MACs (G)", 2, "unknown", unit=1e9),
+}
+SCORES = {
+    **DETECTION,
+    **STANDARD,
+    **SIZES,
+    "tile": Score("Tile", 0, "unknown", median=True),
+    **SCORECARD,
+}

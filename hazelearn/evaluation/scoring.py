@@ -15,9 +15,10 @@ from torch import Tensor
 from hazelearn import metrics
 from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.pairs import read_mask, read_partner
-from hazelearn.errors import InputError
+from hazelearn.errors import InputError, UsageError
 from hazelearn.evaluation.added_metrics import Metric
 from hazelearn.evaluation.contestants import Attempt, BuiltIn, Contestant, Folder
+from hazelearn.evaluation.detectors import DetectionStore
 from hazelearn.evaluation.resuming import ScoreLedger, stamp
 from hazelearn.evaluation.scores import KEPT_CAP
 from hazelearn.io.encode import write_photo
@@ -49,6 +50,7 @@ class Wanted(NamedTuple):
     fade_others: bool
     scorecard_pairs: bool
     added: Mapping[str, Metric]
+    detections: DetectionStore | None
 
 
 def _fog(image: Tensor) -> float:
@@ -60,7 +62,8 @@ class _Case:
     """One image's files, and all that is worked out from them once for every method."""
 
     def __init__(self, pair: Pair, wanted: Wanted, max_pixels: int) -> None:
-        self.wanted, self.hazy = wanted, read_photo(pair.hazy, max_pixels).pixels
+        photo = read_photo(pair.hazy, max_pixels)
+        self.wanted, self.hazy, self.orientation = wanted, photo.pixels, photo.carried.orientation
         like_hazy = pair.hazy, self.hazy.shape, max_pixels
         self.clear, self.true_t = (
             None if file is None else read_partner(file, *like_hazy)
@@ -91,6 +94,7 @@ class _Case:
         result = to_tensor(attempt.pixels)
         row = {} if self.truth is None else self._against_truth(result, self.truth)
         row.update(clipped=metrics.newly_clipped(result, self.source), seconds=attempt.seconds)
+        row["tile"] = attempt.tile
         if self.fog:
             row["fog_density"] = _fog(result)
             row["fog_left"] = row["fog_density"] / self.fog
@@ -157,6 +161,9 @@ class Scorer:
                 row["clear_kept"] = kept.clamp(max=KEPT_CAP)
             known = {key: float(value) for key, value in row.items() if value is not None}
             record["scores"][name] = {k: round(v, 6) for k, v in known.items() if math.isfinite(v)}
+            if store := self.wanted.detections:
+                record.setdefault("detections", {})[name] = store.detect(attempt.pixels)
+                record.update(size=case.hazy.shape[1::-1], orientation=case.orientation)
             for outdated in self._saved(record, name):
                 if ".." not in Path(outdated).parts:
                     (self.ledger.out / outdated).unlink(missing_ok=True)
@@ -175,13 +182,15 @@ class Scorer:
         def holds(name: str) -> bool:
             saved = self._saved(record, name)
             lost = self.save_images and not (saved and self._intact(saved))
+            if store := self.wanted.detections:
+                lost |= store.get(record.get("detections", {}).get(name)) is None
             return earlier.get(name) == stamps[name] and not lost
 
         due = [name for name in stamps if not holds(name)]
         if due:
             try:
                 self._score(item, due, record)
-            except InputError:
+            except (InputError, UsageError):
                 raise
             except ValueError as error:
                 raise InputError(f"cannot score {pair.hazy}: {error}") from error

@@ -1,6 +1,6 @@
 """From per-image scores to means, confidence intervals, differences and breakdowns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from hazelearn.evaluation.scoring import Item
 from hazelearn.runtime.ledger import Ledger
 
 RESAMPLES = 2000
+_AT_ONCE = 200  # resamples in memory
 _MOST_GROUPS = 12
 
 
@@ -59,21 +60,22 @@ class Results:
         return {name: self.where([item.dataset == name for item in self.items]) for name in names}
 
 
-def bootstrap(values: np.ndarray, scenes: np.ndarray, seed: int) -> np.ndarray | None:
-    """Return 95 % intervals, (2, K), for the column means of (N, K) values.
+def resamples(scenes: np.ndarray, seed: int) -> Iterator[np.ndarray]:
+    """Yield, in (R, N) blocks, how often each image is drawn. One scene alone gives none.
 
     Whole scenes are resampled, since hazy versions of one photo are not independent.
     """
-    _, scene, sizes = np.unique(scenes, return_inverse=True, return_counts=True)
-    if len(sizes) < 2:
-        return None
-    sums = np.zeros((len(sizes), values.shape[1]))
-    np.add.at(sums, scene, values)
-    rng, means = np.random.default_rng(seed), []
-    for _ in range(RESAMPLES):
-        counts = np.bincount(rng.integers(len(sizes), size=len(sizes)), minlength=len(sizes))
-        means.append(counts @ sums / (counts @ sizes))
-    return np.quantile(means, [0.025, 0.975], axis=0)
+    names, scene = np.unique(scenes, return_inverse=True)
+    rng, count = np.random.default_rng(seed), len(names)
+    for _ in range(RESAMPLES // _AT_ONCE if count > 1 else 0):
+        draws = (rng.integers(count, size=count) for _ in range(_AT_ONCE))
+        yield np.array([np.bincount(drawn, minlength=count) for drawn in draws], float)[:, scene]
+
+
+def bootstrap(values: np.ndarray, scenes: np.ndarray, seed: int) -> np.ndarray | None:
+    """Return 95 % intervals, (2, K), for the column means of (N, K) values."""
+    means = [copies @ values / copies.sum(1, keepdims=True) for copies in resamples(scenes, seed)]
+    return np.quantile(np.concatenate(means), [0.025, 0.975], axis=0) if means else None
 
 
 def _centres(results: Results) -> dict[str, dict[str, Any]]:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hazelearn.datasets.survey import counted
-from hazelearn.evaluation.scores import SCORECARD, SCORES, Score
+from hazelearn.evaluation.scores import FEW_BOXES, SCORECARD, SCORES, SIZES, Score
+from hazelearn.evaluation.sizes import SIDE
 
 Scores = Mapping[str, Score]
 Rows = Mapping[str, Mapping[str, Any]]
@@ -25,7 +26,7 @@ class Figure(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Each method has a row of cells, and a cell has one figure or several."""
+    """Each method, or each class, has a row of cells, and a cell has one figure or several."""
 
     title: str
     header: list[str]
@@ -40,7 +41,7 @@ def _figures(
 ) -> list[Figure]:
     """Format a column. Values that look equal share the mark, and a tie of all has none."""
     style = f"{sign}z.{score.decimals}f"
-    texts = ["-" if value is None else format(value, style) for value in values]
+    texts = ["-" if value is None else format(value / score.unit, style) for value in values]
     rank = _RANK.get(score.best, lambda x: 0)
     ranks = {text: rank(float(text)) for text in texts if text != "-"}
     best = min(ranks.values()) if len(set(ranks.values())) > 1 else None
@@ -60,7 +61,9 @@ def _table(title: str, rows: Rows, columns: Sequence[tuple[str, list[list[Figure
         name: [[part[index] for part in parts] for _, parts in columns]
         for index, name in enumerate(rows)
     }
-    return Table(title, ["Method", *(label for label, _ in columns)], cells)
+    header = ["Method", *(label for label, _ in columns)]
+    title += f"; MACs at {SIDE}x{SIDE}" * (SIZES["multiply_adds"].label in header)
+    return Table(title, header, cells)
 
 
 def _plain(rows: Rows, scores: Scores) -> list[tuple[str, list[list[Figure]]]]:
@@ -81,75 +84,118 @@ def parts(summary: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     return {"/".join([whole, *summary["sets"]]): summary}
 
 
+def _headline(found: Mapping[str, Any]) -> tuple[str, ...]:
+    if "boxes" in found:
+        return "map", "map50"
+    return ("psnr", "ssim") if has_truth(found) else ("detail", "flawed")
+
+
 def _size(found: Mapping[str, Any]) -> str:
+    if "boxes" in found:
+        return f"{counted(found['images'], 'photo')} with {counted(found['boxes'], 'box')}"
     if not has_truth(found):
         return f"{counted(found['images'], 'photo')} with no truth"
     return f"{counted(found['images'], 'image')} of {counted(found['scenes'], 'scene')}"
 
 
-def _shortfall(summary: Mapping[str, Any], name: str) -> str:
-    """Say how much of a set, or of all of them, is missing from the figures."""
+def _cautions(summary: Mapping[str, Any], name: str) -> str:
+    """Say what is missing from the figures of a set, or of all, and which come from tiles."""
     planned = summary["data"]["sets"]
     if len(planned) > 1 and name in summary["sets"]:
-        count, total = summary["sets"][name]["images"], planned[name]["images"]
+        found, total = summary["sets"][name], planned[name]["images"]
     else:
-        count, total = summary["images"], summary["images"] + len(summary["failed"])
-    return f"INCOMPLETE: only {count} of {total} images. " * (count < total)
+        found, total = summary, summary["images"] + len(summary["failed"])
+    said = f"INCOMPLETE: only {found['images']} of {total} images. " * (found["images"] < total)
+    tiled = [f"{m} ({row['tile']:g} px)" for m, row in found["methods"].items() if "tile" in row]
+    return said + f"In tiles, not on whole images: {', '.join(tiled)}. " * bool(tiled)
+
+
+def _title(summary: Mapping[str, Any], name: str) -> str:
+    return f"{_cautions(summary, name)}{name}: {_size(parts(summary)[name])}"
 
 
 def set_tables(summary: Mapping[str, Any], name: str, scores: Scores) -> list[Table]:
     """Show every score of one set. The scorecard has a table of its own."""
-    found = parts(summary)[name]
-    title, rows = f"{_shortfall(summary, name)}{name}: {_size(found)}", found["methods"]
+    title, rows = _title(summary, name), parts(summary)[name]["methods"]
     usual = _plain(rows, {key: score for key, score in scores.items() if key not in SCORECARD})
     card = _plain(rows, SCORECARD)
     cards = [_table(f"{title}; all but detail and cast are shares", rows, card)] if card else []
     return [_table(title, rows, usual), *cards]
 
 
-def overview(summary: Mapping[str, Any]) -> Table:
-    """Show the headline scores of several sets."""
-    columns = []
-    for name, found in summary["sets"].items():
-        keys = ("psnr", "ssim") if has_truth(found) else ("detail", "flawed")
-        columns.append((name, [_column(found["methods"], key, SCORES[key]) for key in keys]))
-    kinds = {has_truth(found) for found in summary["sets"].values()}
-    shown = ["sets with a truth show PSNR / SSIM"] * (True in kinds)
-    shown += ["sets with no truth show detail / share flawed"] * (False in kinds)
+def overview(summary: Mapping[str, Any], scores: Scores, chosen: Sequence[str] = ()) -> Table:
+    """Show several sets side by side: the chosen scores, or else each one's headline."""
     alone = sum(not has_truth(found) for found in summary["sets"].values())
-    pooled = ["fog_left"] * (alone < 2) + ["clipped", "clear_kept", "seconds"]
-    columns += _plain(summary["methods"], {key: SCORES[key] for key in pooled})
+    pooled = ["fog_left"] * (alone < 2) + ["clipped", "clear_kept", "seconds", *SIZES]
+    if chosen:
+        pooled = [key for key in chosen if key in ("seconds", *SIZES)]
+    columns, kinds = [], dict[str, list[str]]()
+    for name, found in summary["sets"].items():
+        rows, own = found["methods"], [key for key in chosen if key not in pooled]
+        keys = [key for key in own if any(key in row for row in rows.values())]
+        if keys := keys if chosen else list(_headline(found)):
+            columns.append((name, [_column(rows, key, scores[key]) for key in keys]))
+            kinds.setdefault(" / ".join(scores[key].label for key in keys), []).append(name)
+    columns += _plain(summary["methods"], {key: scores[key] for key in pooled})
+    shown = [kind + f" for {', '.join(names)}" * (len(kinds) > 1) for kind, names in kinds.items()]
     size = f"{summary['data']['name']}: {counted(summary['images'], 'image')}"
-    return _table(_shortfall(summary, "") + "; ".join([size, *shown]), summary["methods"], columns)
+    return _table(_cautions(summary, "") + "; ".join([size, *shown]), summary["methods"], columns)
+
+
+def _with_intervals(rows: Sequence[Mapping[str, Any]], key: str, score: Score) -> list[Figure]:
+    return _figures([row[key] for row in rows], score, [row["ci95"][key] for row in rows])
+
+
+def _differences(rows: Sequence[Mapping[str, Any]], key: str, score: Score) -> list[Figure]:
+    means, spans = ([row["difference"][key][part] for row in rows] for part in ("mean", "ci95"))
+    return _figures(means, score._replace(best="unknown"), spans, "+")
 
 
 def difference_tables(
-    summary: Mapping[str, Any], name: str, scores: Scores, keys: Sequence[str]
+    summary: Mapping[str, Any], name: str, scores: Scores, keys: Sequence[str], each: int = 2
 ) -> Iterator[Table]:
-    """Show a set's intervals, and its paired differences from the baseline, two scores a table."""
+    """Show a set's intervals, and its paired differences from the baseline, `each` to a table."""
     found, baseline = parts(summary)[name], summary["protocol"]["baseline"]
-    rows = found["methods"]
-    keys = [key for key in keys if key in rows[baseline].get("difference", {})]
-    for start in range(0, len(keys), 2):
+    rows = list(found["methods"].values())
+    keys = [key for key in keys if key in found["methods"][baseline].get("difference", {})]
+    for start in range(0, len(keys), each):
         columns = []
-        for key in keys[start : start + 2]:
-            score, gaps = scores[key], [row["difference"][key] for row in rows.values()]
-            means, spans = (
-                [row[key] for row in rows.values()],
-                [r["ci95"][key] for r in rows.values()],
-            )
-            columns.append((score.label, [_figures(means, score, spans)]))
+        for key in keys[start : start + each]:
+            score = scores[key]
+            columns.append((score.label, [_with_intervals(rows, key, score)]))
             if len(rows) > 1:
-                unranked = score._replace(best="unknown")
-                means, spans = ([gap[part] for gap in gaps] for part in ("mean", "ci95"))
-                label = f"{score.label} less {baseline}"
-                columns.append((label, [_figures(means, unranked, spans, "+")]))
-        about = " and ".join(scores[key].label for key in keys[start : start + 2])
+                columns.append(
+                    (f"{score.label} minus {baseline}", [_differences(rows, key, score)])
+                )
+        about = " and ".join(scores[key].label for key in keys[start : start + each])
         about += ", with 95 % intervals" * (found["scenes"] > 1)
-        yield _table(f"{_shortfall(summary, name)}{name}: {_size(found)}; {about}", rows, columns)
+        yield _table(f"{_title(summary, name)}; {about}", found["methods"], columns)
 
 
-def breakdown_tables(name: str, found: Mapping[str, Any]) -> Iterator[Table]:
+def class_tables(summary: Mapping[str, Any], name: str) -> list[Table]:
+    """Show a detector's precision in each class, and how it differs from the baseline's."""
+    found, baseline = parts(summary)[name], summary["protocol"]["baseline"]
+    methods = [baseline, *(method for method in found["methods"] if method != baseline)]
+    precisions, differences = {}, {}
+    for kind, about in found.get("classes", {}).items():
+        rows = [found["methods"][method]["classes"][kind] for method in methods]
+        score = SCORES["map"]._replace(best="unknown" if about["few"] else "highest")
+        label = kind + " (few)" * about["few"]
+        both = (_figures([row[key] for row in rows], score) for key in ("ap", "ap50"))
+        precisions[label] = [[Figure(str(about["boxes"]))], *map(list, zip(*both, strict=True))]
+        gaps = _with_intervals(rows[:1], "ap50", score) + _differences(rows[1:], "ap50", score)
+        differences[label] = [[figure] for figure in gaps]
+    title, few = _title(summary, name), f". Few: under {FEW_BOXES} boxes, too few to judge"
+    few *= any(about["few"] for about in found.get("classes", {}).values())
+    gaps_header = ["Class", baseline, *(f"{method} minus {baseline}" for method in methods[1:])]
+    return [
+        Table(f"{title}; AP / AP50 by class{few}", ["Class", "Boxes", *methods], precisions),
+        Table(f"{title}; AP50 by class, with 95 % intervals{few}", gaps_header, differences),
+    ] * bool(precisions)
+
+
+def breakdown_tables(summary: Mapping[str, Any], name: str) -> Iterator[Table]:
+    found = parts(summary)[name]
     for field in ("beta", "airlight", "weather"):
         columns = []
         for group in found[f"by_{field}"]:
@@ -157,16 +203,36 @@ def breakdown_tables(name: str, found: Mapping[str, Any]) -> Iterator[Table]:
             label = group.get("name") or "-".join(ends)
             columns.append((label, [_column(group["methods"], "psnr", SCORES["psnr"])]))
         if len(columns) > 1:
-            yield _table(f"{name}: PSNR by {field}", found["methods"], columns)
+            title = f"{_cautions(summary, name)}{name}: PSNR by {field}"
+            yield _table(title, found["methods"], columns)
+
+
+def _added(scores: Scores) -> list[str]:
+    return [key for key in scores if key not in SCORES]
 
 
 def headline_tables(summary: Mapping[str, Any], scores: Scores) -> list[Table]:
-    """List what the terminal shows, and table.md and table.tex hold."""
+    """List what the terminal shows, and table.md holds."""
     several = len(summary["data"]["sets"]) > 1
-    tables = [overview(summary)] if several else []
-    compared = ["psnr", "ssim", *(key for key in scores if key not in SCORES)]
+    tables = [overview(summary, scores)] if several else []
     for name, found in parts(summary).items():
         own = set_tables(summary, name, scores)
         tables += own[1:] if several and has_truth(found) else own
-        tables += difference_tables(summary, name, scores, compared)
+        tables += difference_tables(summary, name, scores, [*_headline(found), *_added(scores)])
+        tables += class_tables(summary, name)
     return tables
+
+
+def paper_tables(summary: Mapping[str, Any], scores: Scores, chosen: Sequence[str]) -> list[Table]:
+    """List what table.tex holds: the chosen scores, or else the headline, added ones and sizes."""
+    tables = []
+    if len(summary["data"]["sets"]) > 1:
+        usual = dict.fromkeys(key for found in summary["sets"].values() for key in _headline(found))
+        tables.append(overview(summary, scores, chosen or [*usual, *SIZES]))
+    for name, found in parts(summary).items():
+        keys, rows = chosen or [*_headline(found), *_added(scores), *SIZES], found["methods"]
+        columns = _plain(rows, {key: scores[key] for key in keys})
+        tables.append(_table(_title(summary, name), rows, columns))
+        tables += difference_tables(summary, name, scores, keys, each=1)
+        tables += class_tables(summary, name) if {"map", "map50"} & set(keys) else []
+    return [table for table in tables if len(table.header) > 1]

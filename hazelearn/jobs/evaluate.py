@@ -7,17 +7,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from hazelearn.datasets.layouts import joined
-from hazelearn.datasets.survey import Survey, survey
+from hazelearn.datasets.labelled import LabelledSurvey, survey_labelled
+from hazelearn.datasets.survey import Survey, counted, survey
 from hazelearn.errors import InputError, UsageError, unknown
 from hazelearn.evaluation.added_metrics import added_metrics
 from hazelearn.evaluation.contestants import Contestant, Folder, contestant
+from hazelearn.evaluation.detection import DetectionResults, match_classes
+from hazelearn.evaluation.detectors import DetectionStore, load_detector
 from hazelearn.evaluation.exports import plain
+from hazelearn.evaluation.precision import coco_module
 from hazelearn.evaluation.products import PRODUCTS, whole_summary, write_products
 from hazelearn.evaluation.protocol import identities, protocol
 from hazelearn.evaluation.provenance import forget_changed_code
 from hazelearn.evaluation.report import render_report
-from hazelearn.evaluation.resuming import ScoreLedger
+from hazelearn.evaluation.resuming import DETECTIONS, ScoreLedger
 from hazelearn.evaluation.scores import SCORECARD, SCORES
 from hazelearn.evaluation.scoring import IMAGES, Item, Scorer, Wanted, image_names
 from hazelearn.evaluation.summary import Results
@@ -26,6 +29,7 @@ from hazelearn.runtime.attempts import attempt_each
 from hazelearn.runtime.ledger import Ledger
 from hazelearn.runtime.overlap import one_thread_each
 from hazelearn.runtime.run import Run
+from hazelearn.settings.discovery import STATE_FOLDER
 from hazelearn.settings.entries import resolve_entries
 from hazelearn.settings.rules.evaluation import check_sources
 from hazelearn.storage.atomic import write_atomic
@@ -38,14 +42,21 @@ def _items(found: Survey, kept_photos: int, kept_sets: Sequence[str]) -> list[It
     for each in found.sets:
         quota, tried = kept_photos if each.name in (kept_sets or names) else 0, set[Path]()
         for pair in each.pairs:
-            fresh = pair.scene is not None and pair.scene not in tried and len(tried) < quota
+            fresh = pair.clear is not None and pair.scene not in tried and len(tried) < quota
             if fresh and pair.scene:
                 tried.add(pair.scene)
-            items.append(Item(each.name, pair._replace(name=joined(each.name, pair.name)), fresh))
+            items.append(Item(each.name, pair._replace(name=found.name_of(each, pair)), fresh))
     return items
 
 
-def _wanted(run: Run, found: Survey, metrics: Sequence[str], ssim: str, fade: bool | str) -> Wanted:
+def _wanted(
+    run: Run,
+    found: Survey,
+    metrics: Sequence[str],
+    ssim: str,
+    fade: bool | str,
+    store: DetectionStore | None,
+) -> Wanted:
     truths = {pair.clear is not None for pair in found.pairs}
     fade = bool({"fog_density", "fog_left"} & set(metrics)) or fade
     installed = find_spec("pyfade") is not None
@@ -55,7 +66,7 @@ def _wanted(run: Run, found: Survey, metrics: Sequence[str], ssim: str, fade: bo
         warnings.warn("for fog density, install FADE: pip install fade-python", stacklevel=2)
     scorecard = bool({"scorecard", *SCORECARD} & set(metrics))
     added = added_metrics(metrics, run.device, paired=True in truths)
-    return Wanted(ssim, fade is True, bool(fade) and installed, scorecard, added)
+    return Wanted(ssim, fade is True, bool(fade) and installed, scorecard, added, store)
 
 
 def _contestants(
@@ -91,6 +102,18 @@ def _say_reuse(run: Run, scorer: Scorer) -> None:
     anew = ", ".join(f"{scored[name]} for {name}" for name in scorer.contestants if scored[name])
     said = f"Reused {reused} of {reused + scored.total()} scores"
     run.observer.say(f"{said}; computed {anew}." if reused and anew else f"{said}.")
+    if store := scorer.wanted.detections:
+        calls = sum(run.cluster.gather([len(store.calls)]))
+        run.observer.say(f"The detector ran on {counted(calls, 'picture')}.")
+
+
+def _show(run: Run, summary: Mapping[str, Any], results: Results, columns: Sequence[str]) -> None:
+    for table in headline_tables(summary, results.scores):
+        run.observer.table(*plain(table))
+    for note in ["* marks the best of a column."] * (len(results.methods) > 1) + summary["notes"]:
+        run.observer.say(note)
+    if empty := [key for key in columns if not any(key in r for r in summary["methods"].values())]:
+        warnings.warn(f"table.tex lacks {', '.join(empty)}: no method has it here.", stacklevel=2)
 
 
 def evaluate(
@@ -106,6 +129,9 @@ def evaluate(
     custom: Mapping[str, Any],
     baseline: str | None,
     metrics: Sequence[str],
+    columns: Sequence[str],
+    detector: str | None,
+    classes: Mapping[str, str],
     ssim: str,
     fade: bool | str,
     kept_photos: int,
@@ -125,20 +151,32 @@ def evaluate(
         raise unknown("baseline", baseline, entries)
     folders = [entry["folder"] for entry in entries.values() if "folder" in entry]
     _protect(filter(None, [root, clear, *folders]), out, save_images)
-    skip, as_given = [out, *folders], data is None
-    found = survey(
-        root, clear=clear, as_given=as_given, split=split, skip=skip, max_pixels=max_pixels
+    skip, store = [out, *folders], None
+    found: Survey = (
+        survey_labelled(root, split=split, skip=skip)
+        if detector
+        else survey(
+            root, clear=clear, as_given=not data, split=split, skip=skip, max_pixels=max_pixels
+        )
     )
     run.observer.say("\n".join(found.lines()))
+    if detector and isinstance(found, LabelledSurvey):
+        coco_module("cocoeval")  # so that its absence is told before the work, not after
+        store = DetectionStore(
+            out / STATE_FOLDER / DETECTIONS, load_detector(detector, run.device), run.device
+        )
+        matching = match_classes(found, store.detector, classes)
+        for doubt in matching.doubts:
+            run.observer.say(f"warning: {doubt}")
 
     items = _items(found, kept_photos, kept_sets)
     contestants = _contestants(run, entries, items, max_pixels)
-    wanted = _wanted(run, found, metrics, ssim, fade)
+    wanted = _wanted(run, found, metrics, ssim, fade, store)
     terms = protocol(entries, wanted, out, baseline=baseline, seed=seed, device=run.device.type)
     binding = {key: terms[key] for key in ("settings", "weights_sha256", "ssim")}
     binding |= {"fade": [wanted.fade_pairs, wanted.fade_others], "data": root.resolve()}
     binding |= {"clear": clear and clear.resolve(), "split": found.split}
-    plain_scores = not (wanted.added or wanted.scorecard_pairs)
+    plain_scores = not (wanted.added or wanted.scorecard_pairs or store)
     ledger = ScoreLedger(out, binding, identities(terms, wanted), plain=plain_scores)
     _begin(run, ledger, overwrite=overwrite, save_images=save_images)
 
@@ -156,14 +194,16 @@ def evaluate(
         scores = {**SCORES, **{name: metric.score for name, metric in wanted.added.items()}}
         done = [item for item in items if item.pair.name not in errors]
         results = Results.collected(ledger, done, list(entries), scores)
-        summary = whole_summary(found, results, errors, terms, seed)
-        tables = headline_tables(summary, scores)
-        write_products(out, results, summary, tables)
-        for table in tables:
-            run.observer.table(*plain(table))
-        for note in ["* marks the best of a column."] * (len(entries) > 1) + summary["notes"]:
-            run.observer.say(note)
+        sizes = {name: method.size(name) for name, method in contestants.items()}
+        summary, detected = whole_summary(found, results, errors, terms, sizes, seed), None
+        if store and isinstance(found, LabelledSurvey):
+            detected = DetectionResults(
+                results, found, matching, ledger, store, baseline=baseline, seed=seed
+            )
+            detected.add_to(summary)
+        write_products(out, results, summary, columns)
+        _show(run, summary, results, columns)
         if report:
-            page = render_report(run, summary, results, contestants, max_pixels, threads)
+            page = render_report(run, summary, results, detected, contestants, max_pixels, threads)
             write_atomic(out / "report.html", page)
     run.observer.say(f"Results: {out / ('report.html' if report else 'summary.json')}")

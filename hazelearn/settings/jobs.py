@@ -8,7 +8,7 @@ from hazelearn.errors import UsageError
 from hazelearn.settings.bundled import defaults
 from hazelearn.settings.entries import resolve_entries
 from hazelearn.settings.rules import HAZE_RULES, RULES, checked
-from hazelearn.settings.rules.evaluation import check_sources
+from hazelearn.settings.rules.evaluation import check_needs, check_sources
 from hazelearn.settings.values import flattened, path
 
 MISSING = "???"
@@ -57,4 +57,5 @@ def job_settings(job: str, config: Mapping[str, Any]) -> dict[str, Any]:
     if job == "evaluate":
         resolve_entries(settings["methods"], settings["options"], settings["custom"])
         check_sources(settings)
+        check_needs(settings)
     return settings

@@ -31,7 +31,7 @@ def broken(result):
 def test_anyones_metric_can_be_added(score):
     Path("own_scores.py").write_text(CODE)
     asked = "metrics=[PSNR,own_scores:Light,own_scores:mae]"
-    assert "mae less none" in score(asked, methods="none,levels")
+    assert "mae minus none" in score(asked, methods="none,levels")
     pairs = [[load(f"pairs/{side}/{i}.png") / 1 for side in ("hazy", "clear")] for i in range(3)]
     found = summary(OUT)["methods"]["none"]
     errors = [np.abs(hazy - clear).mean() / 255 for hazy, clear in pairs]

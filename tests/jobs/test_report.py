@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hazelearn.cli.main import main
-from hazelearn.evaluation.plots import time_axis
+from hazelearn.evaluation.plots import logarithmic_axis
 from hazelearn.evaluation.report import _thumbnail
 from hazelearn.runtime.plots import new_axes
 from tests.scenes import clear_photo, hazy_photo, rows, save
@@ -36,7 +36,7 @@ def test_pictures_keep_to_their_share_of_the_page():
 @pytest.mark.parametrize("seconds", [[0.011, 0.013], [0.002, 0.02], [1e-4, 300]])
 def test_tick_labels_do_not_overprint(seconds):
     axes = new_axes("seconds", "PSNR", size=(4, 3))
-    time_axis(axes, seconds)
+    logarithmic_axis(axes, seconds)
     axes.figure.draw_without_rendering()
     low, high = axes.get_xlim()
     labels = [t for t in axes.get_xticklabels(which="both") if low <= t.get_position()[0] <= high]

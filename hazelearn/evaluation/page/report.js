@@ -114,10 +114,32 @@ function listWorst(name, method) {
   }
 }
 
+function drawBoxes(pane, boxes) {
+  pane.className = "boxed";
+  for (const {name, fate, corners: [left, top, right, bottom]} of boxes) {
+    const box = make("span", pane, {className: fate, title: `${name}: ${fate}`});
+    box.style.inset = [top, 1 - right, 1 - bottom, left].map(share => `${100 * share}%`).join(" ");
+  }
+}
+function listChanges(images, method) {
+  if (method === data.baseline) return;
+  const group = make("details", byId("changes"), {open: true}), name = data.methods[method];
+  make("summary", group, {textContent: name + (images.length ? "" : ": none gained or lost")});
+  for (const {case: index, boxes} of images) {
+    const item = data.cases[index], strip = make("div", group, {className: "strip"});
+    const named = fate => boxes.filter(box => box.fate === fate).map(box => box.name).join(", ");
+    const told = ["gained", "lost"].filter(named).map(fate => `${fate} ${named(fate)}`).join("; ");
+    const before = item.methods[data.baseline].result;
+    drawBoxes(picture(strip, before, data.methods[data.baseline], item.name), boxes);
+    drawBoxes(picture(strip, item.methods[method].result, name, told), boxes);
+  }
+}
+
 document.querySelectorAll("th").forEach(th => th.addEventListener("click", () => sortBy(th)));
 data.cases.forEach(item => make("option", byId("case"), {textContent: item.name}));
 data.methods.forEach(name => make("option", byId("method"), {textContent: name}));
 data.methods.forEach(listWorst);
+data.changes.forEach(listChanges);
 byId("method").selectedIndex = data.methods.length - 1;
 byId("case").addEventListener("change", show);
 byId("method").addEventListener("change", showOneMethod);
