@@ -98,5 +98,5 @@ def fit_depth(distances: Distances, photo: Tensor, path: Path, side: int = SIDE)
 
     sky = _missing_sky(photo, known, indoor=distances.metric and farthest < _INDOOR_METRES)
     beyond = max(SKY_METRES, farthest) if distances.metric else 1.0
-    filled = 1 / torch.lerp(1 / (filled + cushion), torch.tensor(1 / (beyond + cushion)), sky)
+    filled = 1 / torch.lerp(1 / (filled + cushion), sky.new_tensor(1 / (beyond + cushion)), sky)
     return torch.where(known, depth, F.relu(filled - cushion))

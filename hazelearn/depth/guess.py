@@ -91,7 +91,7 @@ def guess_scene(photo: Tensor) -> Scene:
 
 def smooth_noise(size: tuple[int, ...], rng: np.random.Generator, octaves: int = 3) -> Tensor:
     """Draw a cloud-like (1, 1, H, W) field of roughly unit spread."""
-    field = torch.zeros(1, 1, 48, 48)
+    field = torch.zeros(1, 1, 48, 48, dtype=torch.float32)
     for octave in range(octaves):
         cells = 3 * 2**octave
         coarse = torch.from_numpy(rng.standard_normal((1, 1, cells, cells), dtype=np.float32))

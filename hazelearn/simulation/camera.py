@@ -90,7 +90,7 @@ class Camera:
             image = _blurred(image, self.blur)
         if self.noise:
             generator = torch.Generator().manual_seed(int(rng.integers(2**62)))  # thrice as fast
-            grain = torch.randn(image.shape, generator=generator).to(image)
+            grain = torch.randn(image.shape, generator=generator, dtype=torch.float32).to(image)
             grey = grain.mean(1, keepdim=True)
             spread = math.sqrt((1 + 2 * _COLOR_NOISE**2) / 3)
             image = image.add(torch.lerp(grey, grain, _COLOR_NOISE), alpha=self.noise / spread)

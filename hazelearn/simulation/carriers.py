@@ -31,7 +31,7 @@ def _from_tensor(image: Tensor) -> Clips:
     white = 1 if plain.is_floating_point() else torch.iinfo(plain.dtype).max
     if white > 2**16 and plain.max() < 2**16:
         raise ValueError(f"as {image.dtype}, this image is black. Convert it to uint8 or float.")
-    frames = plain / white
+    frames = (plain if white == 1 else plain.float()) / white
     check_range(*map(float, frames.detach().aminmax()))
 
     def restore(hazy: Tensor) -> Tensor:

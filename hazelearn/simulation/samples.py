@@ -1,6 +1,7 @@
 """Telling the pictures in a training sample from its masks, boxes and labels."""
 
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +82,17 @@ def _goes_with(other: _Candidate, main: _Candidate) -> bool:
     return arrays and other.color and other.item.shape == main.item.shape
 
 
+def _looks_like(other: Any, main: _Candidate) -> bool:
+    """Say whether an item that gets no haze is a bare image like the one that does."""
+    if main.marked or type(other) is not type(main.item) or other.ndim != main.item.ndim:
+        return False
+    if isinstance(other, Tensor):
+        alike = other.shape[-3] == main.item.shape[-3]
+    else:  # a 2-D array of another size is a table, such as of boxes
+        alike = other.ndim > 2 and other.shape[-1] == main.item.shape[-1]
+    return alike and other.dtype == main.item.dtype and (main.flat or not _is_flat(other))
+
+
 def find_pictures(items: list[Any], keys: list[str]) -> list[int]:
     """Return the places of the items to haze. `keys` are their names, in a sample that has any."""
     places = [place for place, item in enumerate(items) if _could_be_picture(item)]
@@ -94,4 +106,12 @@ def find_pictures(items: list[Any], keys: list[str]) -> list[int]:
         if place in places and (isinstance(item, _MARKED) or _size(item) == canvas)
     ]
     main = min(found, key=lambda one: (one.flat, not one.color, not one.marked))
-    return [one.place for one in found if one is main or _goes_with(one, main)]
+    chosen = [one.place for one in found if one is main or _goes_with(one, main)]
+    if any(_looks_like(items[place], main) for place in places if place not in chosen):
+        warnings.warn(
+            "AddHaze takes its input for one sample, so only one of these images gets haze. For a "
+            "batch, write [haze(image) for image in images]. For the same haze on each, wrap them "
+            "in tv_tensors.Image; for none, in tv_tensors.Mask.",
+            stacklevel=5,  # past forward and Module.__call__
+        )
+    return chosen

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 import torch.nn.functional as F
+from PIL import Image
 from torch import Tensor
 from torch.utils._pytree import tree_flatten_with_path, tree_unflatten
 from torchvision import tv_tensors
@@ -14,6 +15,7 @@ from torchvision.transforms import v2
 from hazelearn.depth.maps import Ranges, complete_marked
 from hazelearn.depth.marker import Depth
 from hazelearn.errors import UsageError, some_of, unknown
+from hazelearn.pipeline.inputs import is_bgr
 from hazelearn.settings.bundled import defaults
 from hazelearn.settings.rules import HAZE_RULES, checked
 from hazelearn.settings.rules.common import SHARE
@@ -50,7 +52,8 @@ class AddHaze(v2.Transform):
     Options are those of `hazelearn synthesize`: `weather`, `camera`, `beta`, `visibility`,
     `airlight`, `tint`, `patchiness`, `noise`, `linear` and `depth_ratio`. Each image draws from a
     list, or from a range written "LOW..HIGH". Randomness comes from torch's generator, which a
-    DataLoader seeds for every worker and epoch.
+    DataLoader seeds for every worker and epoch. Give `channels="bgr"` for OpenCV's arrays;
+    `airlight` is still R, G, B.
 
     >>> AddHaze(weather="fog", camera=True, p=0.5)(torch.rand(3, 32, 48)).shape
     torch.Size([3, 32, 48])
@@ -59,14 +62,25 @@ class AddHaze(v2.Transform):
     tensor([0.6321, 0.6321, 0.6321])
     """
 
-    def __init__(self, *, p: float = 1.0, **options: Any) -> None:
+    def __init__(self, *, p: float = 1.0, channels: str = "rgb", **options: Any) -> None:
         super().__init__()
         for key in options.keys() - KEYS:
-            raise unknown("option of AddHaze", key, ("p", *KEYS))
+            raise unknown("option of AddHaze", key, ("p", "channels", *KEYS))
         settings = {**defaults("synthesize"), **options}
         self.p = checked({"p": p}, {"p": SHARE})["p"]
         self._recipe = Recipe(**checked({key: settings[key] for key in KEYS}, HAZE_RULES))
-        self._options = options
+        self._options = {**options, "channels": "bgr"} if is_bgr(channels) else options
+
+    def albumentations(self) -> Any:
+        """Return this haze as a transform for `albumentations.Compose`, which then seeds it.
+
+        Depth is guessed. Boxes, key points and masks are left alone.
+        """
+        from hazelearn.simulation.albumentations import haze_class
+
+        if self._recipe.plain.visibility:
+            raise UsageError("visibility needs a Depth, which albumentations lacks. Use beta=.")
+        return haze_class()(self._options, self.p)
 
     def extra_repr(self) -> str:
         return ", ".join(
@@ -94,18 +108,29 @@ class AddHaze(v2.Transform):
         return Ranges(torch.cat([one.values for one in fitted]), fitted[0].unit)
 
     def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
+        flips = "channels" in self._options
+        if flips and isinstance(inpt, Image.Image):
+            raise ValueError('a PIL image is always RGB. Leave out channels="bgr".')
         frames, restore = as_clips(inpt)
-        depth, variants = params.get("depth"), self._recipe.variants()
+        with torch.autocast(frames.device.type, enabled=False):
+            hazy = self._hazed(
+                frames.flip(2) if flips else frames, params["seed"], params.get("depth")
+            )
+        return inpt if hazy is None else restore(hazy.flip(2) if flips else hazy)
+
+    def _hazed(self, frames: Tensor, seed: int, depth: Depth | None) -> Tensor | None:
+        """Haze (N, T, 1 or 3, H, W) clips, or return None if `p` picks none of them."""
+        variants = self._recipe.variants()
         if depth is None and self._recipe.plain.visibility:
             raise UsageError(
                 "visibility needs depth in metres. Pass a hazelearn.Depth beside the image, or "
                 "use beta=."
             )
         maps = None if depth is None else _maps_for(depth, frames)
-        chosen = np.random.default_rng([params["seed"], 1]).random(len(frames)) < self.p
+        chosen = np.random.default_rng([seed, 1]).random(len(frames)) < self.p
         if not chosen.any():
-            return inpt
-        rng, results = np.random.default_rng(params["seed"]), list(frames)
+            return None
+        rng, results = np.random.default_rng(seed), list(frames)
         for index in np.flatnonzero(chosen):
             clip = frames[index].expand(-1, 3, -1, -1)
             variant = variants[rng.integers(len(variants))]
@@ -115,10 +140,10 @@ class AddHaze(v2.Transform):
                 ranges = self._given(clip, maps[index], depth.kind)
             hazy = self._recipe.apply(clip, ranges, variant, rng).hazy
             results[index] = hazy if frames.shape[2] == 3 else hazy.mean(1, keepdim=True)
-        return restore(torch.stack(results))
+        return torch.stack(results)
 
     def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
-        return {"seed": int(torch.randint(2**62, ()))}
+        return {"seed": int(torch.randint(2**62, (), device="cpu"))}
 
     # torchvision's own forward would show `transform` neither the arrays nor the names of masks.
     def forward(self, *inputs: Any) -> Any:
