@@ -1,5 +1,8 @@
 images: ???  # a photo or a folder
 out: ???
+layout: pairs  # hazy/, clear/ and transmission/; or same: a copy of a data set, labels and all
+also_write: []  # with layout=same: [clear], [transmission] or both
+only: null  # patterns of the photos to haze, as in 'images/*'; null is all but masks and depth maps
 weather: null  # veil, fog, distance, dense, dust, night, mixed or a .yaml file; null is plain haze
 camera: false  # add a camera's vignetting, tone, blur, noise and JPEG
 depth: null  # a depth file or a folder; with no depth_model either, depth is guessed

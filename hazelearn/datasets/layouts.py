@@ -153,7 +153,8 @@ def _side_by_side(folder: Folder, *, top: bool) -> list[DataSet]:
 def sets_in(folder: Folder, *, top: bool = True) -> list[DataSet]:
     """List the sets at any depth. A folder that only wraps another adds nothing to their names."""
     if (folder.path / MANIFEST).is_file():
-        return [DataSet("", MANIFEST, read_manifest(folder.path / MANIFEST))]
+        pairs = read_manifest(folder.path / MANIFEST)
+        return [DataSet("", MANIFEST if pairs[0].clear else NO_TRUTH, pairs)]
     if (folder.path / STATE_FOLDER).is_dir() and (folder.path / "transmission").is_dir():
         raise UsageError(f"{folder.path} is unfinished. Run the same `hazelearn synthesize` again.")
     if named := _named_layouts(folder):

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import re
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -104,7 +105,13 @@ def _own_model(name: str, device: torch.device, kind: str | None) -> DepthModel:
     if isinstance(model, nn.Module):
         files.append(_weights_hash(model))
         model.to(device).eval()
-    return DepthModel(name, lambda photo: model(photo.to(device)), kind or "inverse", files)
+    lock = threading.Lock()  # it may not expect several threads
+
+    def run(photo: Tensor) -> Any:
+        with lock:
+            return model(photo.to(device))
+
+    return DepthModel(name, run, kind or "inverse", files)
 
 
 def _known_kind(name: str, config: Any) -> str:

@@ -18,7 +18,7 @@ from hazelearn.settings.discovery import (
 
 _DEPTH_WORD = re.compile(r"depth|disp|(?<![a-z])gt(?![a-z])", re.IGNORECASE)
 _ROLE_WORDS = re.compile(
-    r"leftimg8bit|groundtruth|disparity|rectified|predict|depths?|images?|colou?rs?|sync|left|disp"
+    r"leftimg8bit|groundtruth|disparity|rectified|predict|jpegimages|depths?|images?|colou?rs?|sync|left|disp"
     r"|frames_(?:clean|final)pass(?:_webp)?|img|rgb|gt|im"
 )
 # KITTI keeps photos and depth in trees of different shapes, so a frame is known by its whole path.

@@ -1,39 +1,24 @@
-"""Making a hazy data set."""
+"""Making a hazy data set: which photos, with what depth, and in which layout."""
 
-import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hazelearn.datasets.manifest import MANIFEST
+from hazelearn.datasets.inventory import Inventory, labels_beside, summed_up, take_inventory
+from hazelearn.datasets.survey import counted
 from hazelearn.depth.models import DepthModel, load_model
-from hazelearn.depth.pairing import pair_depth
-from hazelearn.depth.predicted import predict_file
+from hazelearn.depth.pairing import Pairing, pair_depth
 from hazelearn.depth.units import DepthUnits
-from hazelearn.errors import UsageError, some_of
-from hazelearn.jobs.synthesize_photo import COLUMNS, FOLDERS, Maker, Source
-from hazelearn.runtime.attempts import attempt_each
-from hazelearn.runtime.ledger import Ledger, digest
-from hazelearn.runtime.overlap import one_thread_each
+from hazelearn.errors import UsageError
+from hazelearn.jobs.synthesize_copy import copy_data_set
+from hazelearn.jobs.synthesize_pairs import check_places, make_pairs
+from hazelearn.jobs.synthesize_photo import Hazer
+from hazelearn.runtime.ledger import digest
 from hazelearn.runtime.run import Run
-from hazelearn.settings.discovery import distinct, find_photos, relative_name
+from hazelearn.settings.discovery import find_photos, relative_name
 from hazelearn.simulation.recipe import Recipe
-from hazelearn.storage.atomic import write_atomic
-from hazelearn.storage.tables import write_table
-
-PREDICTED, SKIPPED = "depth", "without-depth.txt"
-_MOST_NAMED = 20
-
-
-def _check_places(inputs: list[Path], out: Path, folders: tuple[str, ...]) -> None:
-    written = [(out / folder).resolve() for folder in folders]
-    for given in inputs:
-        if any(map(given.resolve().is_relative_to, written)):
-            raise UsageError(
-                f"results in {out} would land among the inputs in {given}. Change out=."
-            )
 
 
 def _model(run: Run, name: str, units: DepthUnits, recipe: Recipe) -> DepthModel:
@@ -44,14 +29,6 @@ def _model(run: Run, name: str, units: DepthUnits, recipe: Recipe) -> DepthModel
             "beta=, the far end's metres as depth_scale=, or depth_kind=depth if it is metric."
         )
     return model
-
-
-def _names(photos: list[Path], images: Path) -> list[str]:
-    # The manifest is UTF-8, so a name that is not gets underscores for its stray bytes.
-    relative = [Path(re.sub("[\ud800-\udfff]", "_", str(relative_name(p, images)))) for p in photos]
-    return distinct(
-        [r.with_suffix("").as_posix() for r in relative], [r.as_posix() for r in relative]
-    )
 
 
 def _later_settings(recipe: Recipe, depth_model: str | None) -> dict[str, Any]:
@@ -69,42 +46,34 @@ def _later_settings(recipe: Recipe, depth_model: str | None) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value}
 
 
-def _report_skipped(run: Run, photos: list[Path], images: Path, file: Path) -> None:
-    names = [relative_name(photo, images).as_posix() for photo in photos]
-    if not names:
-        run.cluster.once(lambda: file.unlink(missing_ok=True))
-        return
-    run.cluster.once(lambda: write_atomic(file, "".join(f"{name}\n" for name in names)))
-    if run.cluster.leads:
+def _warn_of_labels(found: Inventory, masks: list[str]) -> None:
+    if masks:
         warnings.warn(
-            f"skipped {len(names)} photo{'s' * (len(names) > 1)} without depth, listed in {file}: "
-            f"{some_of(names, _MOST_NAMED)}. depth_model= would predict theirs.",
+            f"skipped {counted(len(masks), 'picture')} taken for masks or depth maps: "
+            f"{summed_up(masks)}. layout=same copies them, and only= names the photos.",
+            stacklevel=2,
+        )
+    if labels := found.root if found.labels else labels_beside(found.root):
+        warnings.warn(
+            f"the labels in {labels} are left behind, and will not match the new names. For a "
+            "hazy copy of a data set with its labels, give its top folder and layout=same.",
             stacklevel=2,
         )
 
 
-def _predict(run: Run, model: DepthModel, sources: list[Source], max_pixels: int) -> list[Source]:
-    """Save the depth of the photos that need it. Return the sources, less those that failed."""
-    wanted, reused = [source for source in sources if source.model], []
-
-    def predict(source: Source) -> None:
-        if source.depth and not predict_file(model, source.photo, source.depth, max_pixels):
-            reused.append(source.name)
-
-    # One photo at a time: the model has all the cores, and an accelerator only one thread.
-    failed = {wanted[index] for index in attempt_each(run, "Predicting depth", predict, wanted, 1)}
-    if count := len(run.cluster.gather(reused)):
-        run.observer.say(f"Reused {count} saved depth map{'s' * (count > 1)}.")
-    return [source for source in sources if source not in failed]
-
-
-def _write_manifest(ledger: Ledger, names: list[str]) -> None:
-    def rows() -> Iterator[dict[str, Any]]:
-        for name in names:
-            yield from (ledger.get(name) or {})["rows"]
-
-    columns = dict.fromkeys(COLUMNS) | {column: None for row in rows() for column in row}
-    write_table(ledger.out / MANIFEST, list(columns), rows())
+def _without_depth(run: Run, found: Inventory, pairing: Pairing, hazer: Hazer) -> list[str]:
+    """Set aside the depth files among a data set's photos. Return the photos to leave out."""
+    photos = {*pairing.files, *pairing.missing}
+    found.set_aside({name for name in found.photos if found.root / name not in photos})
+    bare = [name for name in found.photos if found.root / name not in pairing.files]
+    if hazer.model or not bare:
+        return []
+    if hazer.recipe.plain.beta or hazer.recipe.plain.visibility:  # a guess is in other units
+        found.photos = [name for name in found.photos if found.root / name in pairing.files]
+        return bare
+    if run.cluster.leads:
+        warnings.warn(f"depth is guessed where there is no file: {summed_up(bare)}.", stacklevel=2)
+    return []
 
 
 def synthesize(
@@ -112,6 +81,9 @@ def synthesize(
     *,
     images: Path,
     out: Path,
+    layout: str,
+    also_write: Sequence[str],
+    only: Sequence[str] | None,
     depth: Path | None,
     depth_kind: str | None,
     depth_scale: float | None,
@@ -124,46 +96,62 @@ def synthesize(
     overwrite: bool,
     **haze: Any,
 ) -> None:
-    """Write hazy/, clear/, transmission/ and the manifest. See conf/synthesize.yaml."""
+    """Write hazy photos and their manifest. See conf/synthesize.yaml."""
     recipe, units = Recipe(**haze), DepthUnits(depth_kind, depth_scale, depth_preset)
     if not (depth or depth_model) and recipe.plain.visibility:
         raise UsageError("visibility needs depth in metres. Give depth=, or use beta=.")
     if not depth and (depth_preset or depth_key or (any(units) and not depth_model)):
         warnings.warn("the keys that describe depth files do nothing without depth=.", stacklevel=2)
-    folders = (*FOLDERS, PREDICTED) if depth_model else FOLDERS
-    _check_places([images, depth] if depth else [images], out, folders)
-    files, bare = pair_depth(images, depth, skip=[out]) if depth else ({}, [])
-    photos = sorted([*files, *bare * bool(depth_model)]) or find_photos(images, skip=[out])
+    if also_write and layout != "same":
+        raise UsageError("also_write is for layout=same. Give that, or leave also_write out.")
+    if not images.is_dir() and (only or layout == "same"):
+        raise UsageError(f"{'only=' if only else 'layout=same'} needs a folder as images=.")
+    if layout != "same":
+        check_places([images, depth] if depth else [images], out, predicts=bool(depth_model))
+    found = (
+        take_inventory(images, skip=out, only=only, max_pixels=max_pixels, hidden=layout == "same")
+        if images.is_dir()
+        else Inventory(images)
+    )
+    pairing = pair_depth(images, depth, skip=[out]) if depth else Pairing({}, [])
     # Beside depth files, the units are theirs.
     model_units = DepthUnits() if depth else units._replace(preset=None)
     model = _model(run, depth_model, model_units, recipe) if depth_model else None
-    sources = [
-        Source(photo, name, out / PREDICTED / f"{name}.tif", model_units, depth_model)
-        if model and photo not in files
-        else Source(photo, name, files.get(photo), units)
-        for photo, name in zip(photos, _names(photos, images), strict=True)
-    ]
+    hazer = Hazer(images, recipe, units, depth_key, model, model_units, seed, max_pixels)
 
     later = _later_settings(recipe, depth_model)
     settings = {**asdict(recipe.plain), "depth": (depth or model) and units._asdict()}
     settings |= {"depth_key": depth_key, "copies": copies, "seed": seed, **later}
-    ledger = Ledger(out, "synthesize", settings)
+    if layout == "same":
+        skipped = _without_depth(run, found, pairing, hazer) if depth else []
+        settings |= {"layout": layout, "also_write": sorted(also_write)}
+        return copy_data_set(
+            run,
+            found,
+            out,
+            hazer,
+            settings,
+            depth_files=pairing.files,
+            skipped=skipped,
+            overwrite=overwrite,
+        )
 
-    def clear_earlier_set() -> None:
-        for file in [out / MANIFEST, *ledger.written_files()]:
-            file.unlink(missing_ok=True)
-
-    if overwrite and out.is_dir():
-        run.cluster.once(clear_earlier_set)
-    ledger.begin(run, overwrite=overwrite, products=[*folders, MANIFEST, SKIPPED])
-    _report_skipped(run, [] if model else bare, images, out / SKIPPED)
-    sources = _predict(run, model, sources, max_pixels) if model else sources
-    # A set that uses nothing new stays in version 1, which every release reads.
-    make = Maker(ledger, images, recipe, depth_key, copies, seed, max_pixels, 2 if later else 1)
-    with one_thread_each() as threads:
-        failed = attempt_each(run, "Adding haze", make, sources, threads)
-    done = [source.name for index, source in enumerate(sources) if index not in failed]
-    if done:
-        run.cluster.once(lambda: _write_manifest(ledger, done))
-    count = len(done) * len(recipe.variants()) * copies
-    run.observer.say(f"Made {count} hazy images from {len(done)} of {len(photos)} photos: {out}")
+    pictures = sorted([*pairing.files, *pairing.missing * bool(model)]) or find_photos(
+        images, skip=[out]
+    )
+    masks = {images / name for name in found.maps}.intersection([*pictures, *pairing.missing])
+    if run.cluster.leads:
+        _warn_of_labels(found, [name for name in found.maps if images / name in masks])
+    bare = [] if model else [photo for photo in pairing.missing if photo not in masks]
+    make_pairs(
+        run,
+        pictures,
+        out,
+        hazer,
+        settings,
+        masks=masks,
+        depth_files=pairing.files,
+        skipped=[relative_name(photo, images).as_posix() for photo in bare],
+        version=2 if later else 1,  # a set that uses nothing new stays readable by every release
+        overwrite=overwrite,
+    )

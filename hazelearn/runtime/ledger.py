@@ -7,7 +7,8 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +39,10 @@ def digest(texts: Iterable[str]) -> str:
 
 
 class Ledger:
-    def __init__(self, out: Path, job: str, settings: Mapping[str, Any]) -> None:
-        self.out, self.folder = out, out / STATE_FOLDER
+    def __init__(
+        self, out: Path, job: str, settings: Mapping[str, Any], folder: Path | None = None
+    ) -> None:
+        self.out, self.folder = out, folder or out / STATE_FOLDER
         self.header = json.loads(
             json.dumps({"version": VERSION, "job": job, **settings}, default=str)
         )
@@ -76,14 +79,16 @@ class Ledger:
         made = any((self.out / name).exists() for name in products if name != "config.yaml")
         return made or any((self.folder / "records").glob("*.json"))
 
-    def begin(self, run: Run, *, overwrite: bool, products: Sequence[str]) -> None:
+    def begin(
+        self, run: Run, *, overwrite: bool, products: Sequence[str], config: str = "config.yaml"
+    ) -> None:
         """Claim the folder for all ranks, and save the configuration in it."""
 
         def prepare() -> None:
-            self.claim(overwrite=overwrite, products=[*products, "config.yaml"])
-            config = {"config_version": CONFIG_VERSION, **run.config}
-            text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-            write_atomic(self.out / "config.yaml", text)
+            self.claim(overwrite=overwrite, products=[*products, config])
+            stored = {"config_version": CONFIG_VERSION, **run.config}
+            text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True)
+            write_atomic(self.out / config, text)
 
         run.cluster.once(prepare)
 
@@ -114,7 +119,29 @@ class Ledger:
         except InputError:
             return False
 
+    def _written(self) -> Iterator[Path]:
+        """Yield each record's `files`, and what it `copied` `into` several folders."""
+        out = self.out.resolve()
+        for stored in (self.folder / "records").glob("*.json"):
+            record = self._load(stored) or {}
+            copied = (Path(f, name) for f in record.get("into", ()) for name in record["copied"])
+            files = (
+                self.out / name for names in (record.get("files", {}), copied) for name in names
+            )
+            yield from (file for file in files if out in file.resolve().parents)
+
     def written_files(self) -> list[Path]:
-        records = (self._load(file) or {} for file in (self.folder / "records").glob("*.json"))
-        files = (self.out / name for record in records for name in record.get("files", {}))
-        return [file for file in files if self.out.resolve() in file.resolve().parents]
+        return list(self._written())
+
+    def remove_written(self) -> None:
+        """Delete the recorded files, the records, and the folders that this leaves empty."""
+        folders = {self.folder.parent}
+        for file in self._written():
+            file.unlink(missing_ok=True)
+            folders.add(file.parent)
+        shutil.rmtree(self.folder, ignore_errors=True)
+        for folder in folders:
+            with suppress(OSError):
+                while folder != self.out:
+                    folder.rmdir()
+                    folder = folder.parent

@@ -14,7 +14,7 @@ from hazelearn.settings.values import Color, Span
 from hazelearn.simulation.atmosphere import patchy, scatter
 from hazelearn.simulation.camera import white_noise
 
-_KOSCHMIEDER = 3.912  # beta x visibility, where contrast falls to 2 %
+KOSCHMIEDER = 3.912  # beta x visibility, where contrast falls to 2 %
 _DEFAULT_DENSITIES = (0.5, 1.0, 2.0)
 
 Density = float | Span
@@ -70,7 +70,7 @@ class Weather:
 
     def draw_beta(self, density: Density, rng: np.random.Generator) -> float:
         drawn = _drawn(density, rng)
-        return _KOSCHMIEDER / drawn if self.visibility else drawn
+        return KOSCHMIEDER / drawn if self.visibility else drawn
 
     def draw_airlight(self, light: Color | Span, rng: np.random.Generator) -> Color:
         color = np.full(3, _drawn(light, rng)) if isinstance(light, Span) else np.array(light)

@@ -1,4 +1,4 @@
-"""A version-2 manifest with its resume state, and a predicted depth map. Never regenerate them."""
+"""Manifests with their resume state, and a predicted depth map. Never regenerate them."""
 
 import shutil
 from pathlib import Path
@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from hazelearn import PairedImages
+from hazelearn.datasets.manifest import read_copies
 from hazelearn.depth.maps import load_depth
 from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import InputError
@@ -21,6 +22,15 @@ def test_a_set_with_weather_opens_and_is_recognised_as_finished(cli, tmp_path, m
     before, stamp = contents("set"), Path("set/hazy/a_1.png").stat().st_mtime_ns
     cli("synthesize", "--config", "set/config.yaml")
     assert (contents("set"), Path("set/hazy/a_1.png").stat().st_mtime_ns) == (before, stamp)
+
+
+def test_whole_copies_open_and_are_recognised_as_finished(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(HERE / "copies-v3", tmp_path / "copy"))
+    thin, thick = Path("set/beta-0.5"), Path("set/beta-2")
+    assert read_copies(Path("set")) == [(thin, "beta", 0.5), (thick, "beta", 2)]
+    before, stamp = contents("set"), (thin / "images/a.png").stat().st_mtime_ns
+    cli("synthesize", "--config", "set/config.yaml")
+    assert (contents("set"), (thin / "images/a.png").stat().st_mtime_ns) == (before, stamp)
 
 
 @pytest.mark.filterwarnings("error")

@@ -50,12 +50,12 @@ def _turned_area(area: list[float], orientation: int, size: tuple[int, ...]) -> 
     return [x, y, *extent]
 
 
-def made_upright(exif: bytes, orientation: int, size: tuple[int, ...]) -> bytes:
+def made_upright(exif: bytes, orientation: int, size: tuple[int, ...], stated: int = 1) -> bytes:
     """Make EXIF true of a photo that has been turned upright, and now has this (H, W) size."""
     tags, main = opened(exif)
     fields = {**tags.child(main, DETAILS), **main}
     changes = (
-        {ORIENTATION: [1]} | {t: [size[1]] for t in _WIDTHS} | {t: [size[0]] for t in _HEIGHTS}
+        {ORIENTATION: [stated]} | {t: [size[1]] for t in _WIDTHS} | {t: [size[0]] for t in _HEIGHTS}
     )
     for tag in fields.keys() & _SUBJECT if orientation > 1 else ():
         with suppress(*ERRORS):

@@ -79,3 +79,17 @@ def settled(photo: Photo, orientation: int | None = None, *, turn: bool = True) 
     if photo.icc and not icc and photo.icc[16:20] in (b"RGB ", b"GRAY"):
         carried = carried.losing("ICC profile")
     return photo._replace(pixels=pixels, exif=block or None, icc=icc, carried=carried)
+
+
+def as_it_lay(photo: Photo) -> Photo:
+    """Undo the turn that `settled` gave a photo, and state its orientation again."""
+    if (orientation := photo.carried.orientation) == 1:
+        return photo
+    photo = settled(photo, {6: 8, 8: 6}.get(orientation, orientation))
+    size, packet = photo.pixels.shape, photo.carried.xmp
+    return photo._replace(
+        exif=photo.exif and exif.made_upright(photo.exif, 1, size, orientation),
+        carried=replace(
+            photo.carried, xmp=packet and xmp.made_upright(packet, 1, size, orientation)
+        ),
+    )

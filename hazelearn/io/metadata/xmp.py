@@ -69,9 +69,9 @@ def orientation_of(xmp: bytes | None) -> int:
     return int(value) if value.isdigit() else 0
 
 
-def made_upright(xmp: bytes, orientation: int, size: tuple[int, ...]) -> bytes:
+def made_upright(xmp: bytes, orientation: int, size: tuple[int, ...], stated: int = 1) -> bytes:
     """Make XMP true of a photo that has been turned upright, and now has this (H, W) size."""
-    changes = {(_TIFF, b"Orientation"): b"1"}
+    changes = {(_TIFF, b"Orientation"): b"%d" % stated}
     if orientation > 4:
         height, width = (b"%d" % side for side in size[:2])
         changes |= {(_TIFF, b"ImageWidth"): width, (_EXIF, b"PixelXDimension"): width}

@@ -8,6 +8,9 @@ DEPTH_PRESETS = ("nyu", "kitti", "cityscapes", "middlebury", "sceneflow")
 
 RULES: dict[str, v.Parser] = {
     "images": v.path,
+    "layout": v.choice("pairs", "same"),
+    "also_write": v.listed(v.choice("clear", "transmission"), empty=True),
+    "only": v.optional(v.verbatim(v.listed(lambda item: v.text(item).strip("'\"")))),
     "depth": v.optional(v.path),
     **each("depth_key depth_model", v.optional(v.text)),
     "depth_ratio": v.optional(v.number(1, 1e6, above=True)),
