@@ -3,7 +3,7 @@
 import warnings
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gradio as gr
 
@@ -15,53 +15,70 @@ from hazelearn.app.desk import (
     command_box,
     comparison,
     on_download,
+    opener,
     script,
-    upload_box,
 )
+from hazelearn.app.methods import METHODS
+from hazelearn.app.previews import marked
 from hazelearn.settings.constants import METHOD, STRENGTH
-from hazelearn.settings.entries import all_methods
 
-_FINISH = {"exposure": "Exposure", "white_balance": "White balance", "denoise": "Denoising"}
+# Each slider's label and highest value.
+_SLIDERS = {
+    "exposure": ("Exposure", 2),
+    "white_balance": ("White balance", 1),
+    "denoise": ("Denoising", 1),
+}
 _FORMATS = [("As the photo", ""), *((f, f) for f in ("jpg", "png", "tif", "webp", "avif", "heic"))]
+
+
+class Pick(NamedTuple):
+    """A colour as R,G,B, and where it was picked, in shares of the sides."""
+
+    color: str
+    across: float
+    down: float
 
 
 class DehazeTab:
     def __init__(self, desk: Desk) -> None:
         self.desk = desk
         self._photo = lru_cache(1)(partial(HazyPhoto, max_pixels=desk.max_pixels))
-        self.source = gr.State()
+        self.picked = gr.State()
         with gr.Row():
             with gr.Column(scale=3, min_width=300):
-                self.upload = upload_box(desk, "A hazy photo", "photo")
+                self.source = opener(desk, "photo", hazy=True)
                 self.notice = gr.HTML(elem_id="notice", elem_classes="notice")
                 self.pair = comparison("pair")
                 views = [(view.capitalize(), view) for view in VIEWS]
                 self.view = gr.Radio(views, value=VIEWS[0], label="View", container=False)
-            with gr.Column(scale=1, min_width=300):
-                self.controls = self._controls()
+                self.command = command_box("command", Choices().command(desk.max_pixels))
+            with gr.Column(scale=1, min_width=320):
                 self.download = gr.Button(
                     "Download full size", variant="primary", interactive=False
                 )
-        self.command = command_box("command", Choices().command(desk.max_pixels))
+                self.controls = self._controls()
         self._connect()
 
     def _controls(self) -> dict[str, Any]:
         """Lay out one control for each field of `Choices`."""
         slider, usual = partial(gr.Slider, 0, step=0.05, buttons=[]), usual_finish(METHOD)
+        names = [(title, name) for name, (title, _) in METHODS.items()]
+        menu = partial(gr.Dropdown, filterable=False)
         controls = {
-            "method": gr.Dropdown(all_methods(), value=METHOD, label="Method", filterable=False),
+            "method": menu(names, value=METHOD, label="Method", info=METHODS[METHOD][1]),
             "strength": slider(2, value=STRENGTH, label="Strength"),
-            **{key: slider(1, value=usual[key], label=label) for key, label in _FINISH.items()},
+            **{
+                k: slider(most, value=usual[k], label=label)
+                for k, (label, most) in _SLIDERS.items()
+            },
             "airlight": gr.Textbox(
-                label="Airlight",
-                info="Click the haze in the photo, or type R,G,B.",
-                placeholder="Estimated",
-                max_lines=1,
+                label="Airlight: the haze's colour, as R,G,B", placeholder="Estimated", max_lines=1
             ),
         }
-        self.estimate = gr.Button("Estimate the airlight again", size="md")
-        controls["format"] = gr.Dropdown(_FORMATS, value="", label="Format", filterable=False)
-        return controls
+        with gr.Row():
+            gr.Button("Pick in the photo", size="md", min_width=100, elem_id="pick")
+            self.estimate = gr.Button("Estimate it", size="md", min_width=100)
+        return {**controls, "format": menu(_FORMATS, value="", label="Format of the download")}
 
     def _choices(self, given: Updates) -> Choices:
         return Choices(**{key: given[control] for key, control in self.controls.items()})
@@ -74,7 +91,10 @@ class DehazeTab:
         photo, save = self._photo(given[self.source]), self.desk.previews.saved
         picture, airlight = photo.preview(choices, given[self.view])
         icc = photo.icc if given[self.view] == "result" else None
-        updates[self.pair] = save(photo.before, photo.icc), save(picture, icc)
+        pictures, picked = [photo.before, picture], given[self.picked]
+        if picked and picked.color == choices.airlight:
+            pictures = [marked(each, picked.across, picked.down) for each in pictures]
+        updates[self.pair] = tuple(map(save, pictures, (photo.icc, icc)))
         if not choices.airlight.strip():
             updates[self.controls["airlight"]] = gr.Textbox(placeholder=f"Estimated: {airlight}")
         return {**updates, self.download: gr.update(interactive=True)}
@@ -83,12 +103,13 @@ class DehazeTab:
         photo = self._photo(given[self.source])
         return photo.write(self._choices(given), self.desk.new_folder(), warnings.warn)
 
-    def _pick(self, source: Path | None, click: gr.EventData) -> str:
-        return self._photo(source).color_at(click.across, click.down) if source else ""
+    def _pick(self, source: Path | None, click: gr.EventData) -> tuple[str, Pick]:
+        color = self._photo(source).color_at(click.across, click.down)
+        return color, Pick(color, click.across, click.down)
 
     def _connect(self) -> None:
         method, airlight = self.controls["method"], self.controls["airlight"]
-        given = {self.source, self.view, *self.controls.values()}
+        given = {self.source, self.picked, self.view, *self.controls.values()}
         failed = {self.pair: None, self.download: gr.update(interactive=False)}
         show = {
             "fn": self.desk.reporting(self._show, self.notice, failed),
@@ -97,21 +118,20 @@ class DehazeTab:
             **QUIETLY,
         }
         slowly = {**show, "show_progress": "minimal", "show_progress_on": self.pair}
-        live = [self.view, *(self.controls[key] for key in ("strength", *_FINISH, "format"))]
+        live = [self.view, *(self.controls[key] for key in ("strength", *_SLIDERS, "format"))]
         triggers = [*(control.change for control in live), airlight.submit, airlight.blur]
         gr.on(triggers, **show, trigger_mode="always_last")
 
-        def take(file: str | None) -> tuple[Path | None, gr.Textbox]:
-            return Path(file) if file else None, gr.Textbox("", placeholder="Estimated")
-
-        def reset_finish(name: str) -> list[float]:
-            return [usual_finish(name)[key] for key in _FINISH]
+        def introduce(name: str) -> list[Any]:
+            return [gr.update(info=METHODS[name][1]), *map(usual_finish(name).get, _SLIDERS)]
 
         last = {**QUIETLY, "trigger_mode": "always_last"}
         for step in (
-            self.upload.change(take, self.upload, [self.source, airlight], **last),
-            method.change(reset_finish, method, [self.controls[key] for key in _FINISH], **last),
-            script("picker.js").click(self._pick, self.source, airlight, **last),
+            self.source.change(
+                lambda: gr.Textbox("", placeholder="Estimated"), None, airlight, **last
+            ),
+            method.change(introduce, method, [method, *map(self.controls.get, _SLIDERS)], **last),
+            script("picker.js").click(self._pick, self.source, [airlight, self.picked], **last),
             self.estimate.click(lambda: "", None, airlight, **last),
         ):
             step.then(**slowly, trigger_mode="always_last")

@@ -11,6 +11,7 @@ import numpy as np
 from hazelearn.app.previews import PREVIEW_SIDE, reduced
 from hazelearn.errors import InputError
 from hazelearn.io.pixels import to_pixels
+from hazelearn.jobs.notices import Notices
 from hazelearn.jobs.photos import dehaze_photo
 from hazelearn.pipeline.arrays import ArrayPicture
 from hazelearn.pipeline.driver import Dehazing
@@ -141,8 +142,13 @@ class HazyPhoto:
     def write(self, choices: Choices, out: Path, say: Callable[[str], None]) -> Path:
         """Write into a folder the very file that the command would."""
         (target,) = plan_targets([self.source], out, wanted=choices.format or None, maps=False)
+        # Under a name of its own, so that the browser does not take it for the original.
+        target = Target(self.source, target.output.with_stem(f"{self.source.stem}-dehazed"))
         files = dehaze_photo(choices.pipeline(), target, max_pixels=self.max_pixels, say=say)
         write_atomic(target.output, files[target.output])
+        notices = Notices()
+        notices.note_size(target, None)
+        notices.tell(say)
         return target.output
 
 

@@ -6,15 +6,17 @@ import re
 import warnings
 from collections.abc import Callable
 from copy import copy
-from functools import wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
 import gradio as gr
 
+from hazelearn.app.examples import EXAMPLES, write_example
 from hazelearn.app.previews import Previews
-from hazelearn.errors import InputError, UsageError
+from hazelearn.errors import UsageError
+from hazelearn.runtime.attempts import failure
 from hazelearn.runtime.overlap import one_thread_each
 
 Updates = dict[Any, Any]
@@ -58,11 +60,8 @@ class Desk:
                     updates = work(given)
                 except UsageError as error:
                     return {notice: self._line("error", error)}
-                except (InputError, OSError) as error:
-                    return {**cleared, notice: self._line("error", error)}
-                except MemoryError:
-                    problem = "the photo does not fit in memory. Shrink it, or free some."
-                    return {**cleared, notice: self._line("error", problem)}
+                except Exception as error:
+                    return {**cleared, notice: self._line("error", failure(error, "the photo"))}
             said = dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
             lines = "".join(self._line("warning", message) for message in said)
             return {**updates, notice: lines}
@@ -76,15 +75,33 @@ def script(name: str) -> gr.HTML:
     return gr.HTML(js_on_load=code, elem_classes="script")
 
 
-def upload_box(desk: Desk, label: str, name: str) -> gr.File:
-    def dropped(event: gr.EventData) -> str | None:
-        file = Path(event.path).resolve()
-        return str(file) if file.is_relative_to(desk.folder) else None
+def opener(desk: Desk, name: str, *, hazy: bool) -> gr.State:
+    """Lay out the ways to choose a photo, and return the state that holds its path."""
+    source = gr.State()
 
-    # Not gr.Image, which would re-encode the photo and refuse the formats that Pillow lacks.
-    box = gr.File(label=label, elem_id=name, elem_classes="upload", height=130)
-    script("drop.js").upload(dropped, None, box, **QUIETLY)
-    return box
+    @cache
+    def example(title: str) -> Path:
+        return write_example(title, desk.new_folder(), hazy=hazy)
+
+    def dropped(event: gr.EventData) -> Path:
+        return Path(event.path)  # which the guard has found among the uploads
+
+    def caption(file: Path | None) -> str:
+        return f"<p>{html.escape(file.name)}</p>" if file else ""
+
+    with gr.Row(elem_id=name, elem_classes="opener"):
+        # Not gr.Image, which would re-encode the photo and refuse the formats that Pillow lacks.
+        # Nor gr.File, whose link to the original is easily taken for the result.
+        button = gr.UploadButton(f"Open a {'hazy' if hazy else 'clear'} photo", size="md")
+        shown = gr.HTML(elem_classes="name")
+        gr.HTML("Examples, with simulated haze:" if hazy else "Examples:")
+        for title in EXAMPLES:
+            choice = gr.Button(title.capitalize(), size="sm")
+            choice.click(partial(example, title), None, source, **QUIETLY)
+    button.upload(lambda file: Path(file), button, source, **QUIETLY)
+    script("drop.js").upload(dropped, None, source, **QUIETLY)
+    source.change(caption, source, shown, **QUIETLY)
+    return source
 
 
 def comparison(name: str) -> gr.ImageSlider:
@@ -93,7 +110,6 @@ def comparison(name: str) -> gr.ImageSlider:
         interactive=False,
         show_label=False,
         buttons=["fullscreen"],
-        max_height=560,
         elem_id=name,
         elem_classes="comparison",
     )

@@ -1,5 +1,4 @@
-// Takes a file dropped anywhere on the open tab: gr.File has no drop zone once it holds a file,
-// and the browser would leave the page to show the photo.
+// Takes a file dropped anywhere on the open tab, where the browser would leave the page to show it.
 // Gradio runs this once, with `element`, `upload` and `trigger` in scope.
 const isOurs = (event) =>
   event.dataTransfer.types.includes("Files") &&
@@ -7,7 +6,7 @@ const isOurs = (event) =>
 
 document.addEventListener("dragover", (event) => isOurs(event) && event.preventDefault());
 document.addEventListener("drop", async (event) => {
-  if (!isOurs(event) || event.target.closest(".upload:has(input)")) return;
+  if (!isOurs(event)) return;
   event.preventDefault();
   trigger("upload", { path: (await upload(event.dataTransfer.files[0])).path });
 });

@@ -24,17 +24,19 @@ class Weather:
     preset: str = "fog"
     camera: bool = False
     seed: int = 0
+    beta: float | None = None  # None: as the preset draws it
 
     def command(self, max_pixels: int = MAX_PIXELS) -> str:
         words = [f"weather={self.preset}", *["camera=true"] * self.camera, f"seed={self.seed}"]
+        words += [] if self.beta is None else [f"beta={float(self.beta)}"]
         words += [f"max_pixels={max_pixels}"] * (max_pixels != MAX_PIXELS)
         return " ".join(["hazelearn synthesize images=photos out=hazy", *words])
 
     def write(self, source: Path, out: Path, max_pixels: int) -> Path:
         """Make a data set of one photo, and return its hazy file."""
         chosen = {"weather": self.preset, "camera": self.camera, "seed": self.seed}
-        config = {**job_defaults("synthesize"), **chosen, "max_pixels": max_pixels}
-        config |= {"images": str(source), "out": str(out)}
+        config = {**job_defaults("synthesize"), **chosen, "beta": self.beta}
+        config |= {"images": str(source), "out": str(out), "max_pixels": max_pixels}
         settings, run = job_settings("synthesize", config), Run(config)
         synthesize(run, **{key: value for key, value in settings.items() if key != "device"})
         if run.failures:

@@ -7,6 +7,7 @@ from fastapi import FastAPI
 
 from hazelearn.app.dehaze_tab import DehazeTab
 from hazelearn.app.desk import IN_TURN, Desk, Updates
+from hazelearn.app.guard import Guard
 from hazelearn.app.haze_tab import HazeTab
 
 _STYLE = Path(__file__).parent / "page.css"
@@ -22,27 +23,33 @@ def _blocks(desk: Desk) -> gr.Blocks:
                 second = HazeTab(desk)
 
         def hand_over(given: Updates) -> Updates:
-            return {first.upload: str(second.write(given)), tabs: gr.Tabs(selected="dehaze")}
+            return {first.source: second.write(given), tabs: gr.Tabs(selected="dehaze")}
 
         second.send.click(
             desk.reporting(hand_over, second.notice, {}),
             second.given,
-            [first.upload, tabs, second.notice],
+            [first.source, tabs, second.notice],
             show_progress_on=second.pair,
             **IN_TURN,
         )
     return blocks
 
 
-def web_app(folder: Path, max_pixels: int) -> FastAPI:
+def web_app(folder: Path, max_pixels: int) -> Guard:
     theme = gr.themes.Default(
         primary_hue="sky",
         font=[gr.themes.Font(name) for name in ("system-ui", "sans-serif")],
         font_mono=[gr.themes.Font(name) for name in ("ui-monospace", "monospace")],
-    ).set(body_text_color_subdued="*neutral_500", input_placeholder_color="*neutral_500")
-    return gr.mount_gradio_app(
+    ).set(
+        body_text_color_subdued="*neutral_500",
+        input_placeholder_color="*neutral_500",
+        layout_gap="10px",
+        block_padding="6px 12px",
+    )
+    blocks = _blocks(Desk(folder, max_pixels))
+    app = gr.mount_gradio_app(
         FastAPI(openapi_url=None),
-        _blocks(Desk(folder, max_pixels)),
+        blocks,
         "/",
         theme=theme,
         css_paths=_STYLE,
@@ -52,3 +59,4 @@ def web_app(folder: Path, max_pixels: int) -> FastAPI:
         mcp_server=False,
         enable_monitoring=False,
     )
+    return Guard(app, folder, blocks.upload_file_set)

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from hazelearn.io.pixels import converted, split_alpha
 from hazelearn.kernels.full_size import shrink_pixels
@@ -25,6 +25,15 @@ def reduced(pixels: np.ndarray) -> np.ndarray:
     if alpha is not None:
         planes = np.concatenate([planes, shrink_pixels(alpha[..., None], size)[:1]])
     return converted(planes.transpose(1, 2, 0), np.uint8)
+
+
+def marked(picture: np.ndarray, across: float, down: float) -> np.ndarray:
+    """Ring a place in black and white. Drawn into the picture, the ring follows any zoom."""
+    image, (height, width) = Image.fromarray(picture), picture.shape[:2]
+    line, draw = max(1, round(max(height, width) / 320)), ImageDraw.Draw(image)
+    for radius, color in ((6 * line, "black"), (5 * line, "white")):
+        draw.circle((across * width, down * height), radius, outline=color, width=line)
+    return np.asarray(image)
 
 
 class Previews:

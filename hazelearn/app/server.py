@@ -54,12 +54,11 @@ def _running(listener: socket.socket, folder: Path, max_pixels: int) -> Iterator
     optional_module("gradio", purpose="the page", extra="app")
     import uvicorn
 
-    from hazelearn.app.guard import Guard
     from hazelearn.app.page import web_app
 
     # Not Blocks.launch, which can open a public tunnel and calls itself through any HTTP proxy.
     config = uvicorn.Config(
-        Guard(web_app(folder, max_pixels), folder),
+        web_app(folder, max_pixels),
         log_level="error",
         ws="none",
         proxy_headers=False,

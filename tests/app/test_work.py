@@ -7,10 +7,13 @@ from PIL import ImageCms
 from hazelearn import dehaze
 from hazelearn.app import previews
 from hazelearn.app.dehazing import Choices, HazyPhoto, usual_finish
+from hazelearn.app.examples import EXAMPLES, write_example
 from hazelearn.app.hazing import ClearPhoto, Weather
+from hazelearn.app.methods import METHODS
 from hazelearn.errors import InputError
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.runtime.overlap import one_thread_each
+from hazelearn.settings.entries import all_methods
 from tests.io.samples import canon_exif, packet
 from tests.scenes import clear_photo, decibels, hazy_photo, load, save
 
@@ -39,7 +42,8 @@ def test_the_download_is_the_file_of_the_printed_command(cli, tmp_path, choices)
     source = save(tmp_path / "photos" / "a.jpg", hazy_photo(), **tags)
     file = HazyPhoto(source).write(choices, tmp_path / "page", print)
     cli(*choices.command().split()[1:], "--device", "cpu")
-    assert file.read_bytes() == (tmp_path / "dehazed" / file.name).read_bytes()
+    assert file.stem == "a-dehazed"
+    assert file.read_bytes() == (tmp_path / "dehazed" / f"a{file.suffix}").read_bytes()
     assert b"Canon" in file.read_bytes() and PROFILE in file.read_bytes()
 
 
@@ -104,7 +108,7 @@ def test_a_video_is_sent_to_the_command(tmp_path):
         HazyPhoto(tmp_path / "clip.mp4")
 
 
-@pytest.mark.parametrize("weather", [Weather("dust", seed=3), Weather("fog", camera=True)])
+@pytest.mark.parametrize("weather", [Weather("dust", seed=3), Weather("fog", True, beta=2.5)])
 def test_added_haze_is_the_commands_and_the_reduced_preview_shows_it(
     cli, tmp_path, monkeypatch, weather
 ):
@@ -117,6 +121,19 @@ def test_added_haze_is_the_commands_and_the_reduced_preview_shows_it(
     assert expected.shape == (98, 147, 3)
     assert decibels(photo.preview(weather), expected) > 25
     assert decibels(photo.preview(Weather(weather.preset, weather.camera, 9)), expected) < 25
+
+
+def test_every_method_is_explained():
+    assert sorted(METHODS) == sorted(all_methods())
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_default_method_gives_each_example_contrast_back(name, tmp_path):
+    clear, hazy = (load(write_example(name, tmp_path, hazy=hazy)) for hazy in (False, True))
+    true, before, after = (
+        np.diff(x.astype(float), axis=1).std() for x in (clear, hazy, dehaze(hazy))
+    )
+    assert before < 0.6 * true and after > 1.3 * before
 
 
 def test_only_the_latest_previews_are_kept(tmp_path):
