@@ -62,7 +62,10 @@ class DehazeTab:
     def _controls(self) -> dict[str, Any]:
         """Lay out one control for each field of `Choices`."""
         slider, usual = partial(gr.Slider, 0, step=0.05, buttons=[]), usual_finish(METHOD)
-        names = [(title, name) for name, (title, _) in METHODS.items()]
+        names = [
+            (title if title.lower() == name else f"{title} ({name})", name)
+            for name, (title, _) in METHODS.items()
+        ]
         menu = partial(gr.Dropdown, filterable=False)
         controls = {
             "method": menu(names, value=METHOD, label="Method", info=METHODS[METHOD][1]),
@@ -89,7 +92,7 @@ class DehazeTab:
         if given[self.source] is None:
             return {**updates, self.pair: None, self.download: gr.update(interactive=False)}
         photo, save = self._photo(given[self.source]), self.desk.previews.saved
-        picture, airlight = photo.preview(choices, given[self.view])
+        picture, airlight = photo.preview(choices, given[self.view], warnings.warn)
         icc = photo.icc if given[self.view] == "result" else None
         pictures, picked = [photo.before, picture], given[self.picked]
         if picked and picked.color == choices.airlight:

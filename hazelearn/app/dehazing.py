@@ -13,6 +13,7 @@ from hazelearn.errors import InputError
 from hazelearn.io.pixels import to_pixels
 from hazelearn.jobs.notices import Notices
 from hazelearn.jobs.photos import dehaze_photo
+from hazelearn.pipeline.advice import little_haze
 from hazelearn.pipeline.arrays import ArrayPicture
 from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.photos import OpenPhoto
@@ -92,11 +93,13 @@ class _Finding:
         self.opened = opened
         self.dehazing = Dehazing(Pipeline(method, airlight=airlight), ArrayPicture(opened.pixels))
 
-    def result(self, pipeline: Pipeline) -> np.ndarray:
+    def result(self, pipeline: Pipeline, say: Callable[[str], None]) -> np.ndarray:
         # Rendered at full size and then reduced, since denoising depends on the scale.
         first = self.dehazing
         planner = partial(pipeline.settle, found=first.found())
         again = Dehazing(pipeline, first.picture, planner, photo=first.photo())
+        if advice := little_haze(again, flags=False):
+            say(advice)
         return reduced(self.opened.displayed(again.result()))
 
     @cached_property
@@ -120,12 +123,14 @@ class HazyPhoto:
         self.icc = opened.photo.icc if opened.shown_as_stored else None
         self._finding = lru_cache(4)(lambda method, airlight: _Finding(opened, method, airlight))
 
-    def preview(self, choices: Choices, view: str = VIEWS[0]) -> tuple[np.ndarray, str]:
+    def preview(
+        self, choices: Choices, view: str = VIEWS[0], say: Callable[[str], None] = lambda _: None
+    ) -> tuple[np.ndarray, str]:
         """Return one of `VIEWS`, reduced, and the airlight in use as R,G,B."""
         pipeline = choices.pipeline()
         finding = self._finding(choices.method, pipeline.settings["airlight"])
         if view == "result":
-            picture = self.before if pipeline.idle else finding.result(pipeline)
+            picture = self.before if pipeline.idle else finding.result(pipeline, say)
         else:
             picture = reduced(finding.maps[view])
         return picture, _levels(255 * finding.dehazing.found().airlight.flatten().numpy())
@@ -144,9 +149,9 @@ class HazyPhoto:
         (target,) = plan_targets([self.source], out, wanted=choices.format or None, maps=False)
         # Under a name of its own, so that the browser does not take it for the original.
         target = Target(self.source, target.output.with_stem(f"{self.source.stem}-dehazed"))
-        files = dehaze_photo(choices.pipeline(), target, max_pixels=self.max_pixels, say=say)
+        notices = Notices(flags=False)
+        files = dehaze_photo(choices.pipeline(), target, notices, max_pixels=self.max_pixels)
         write_atomic(target.output, files[target.output])
-        notices = Notices()
         notices.note_size(target, None)
         notices.tell(say)
         return target.output

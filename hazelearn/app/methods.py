@@ -4,7 +4,7 @@ METHODS = {
     "learned": ("Learned", "A small trained network. The best start, for fog, dust and night too."),
     "hybrid": ("Hybrid", "Goes by the shadows where there are any, and by statistics elsewhere."),
     "dcp": ("Dark channel", "The classic: takes shadows to be black. Strong, but darkens skies."),
-    "dcp-sky": ("Dark channel, sparing sky", "The same, but gentler where it is sky-coloured."),
+    "dcp-sky": ("Sparing the sky", "The dark channel, gentler where it is sky-coloured."),
     "cap": ("Colour attenuation", "Takes bright, pale places to be far away. Mild."),
     "haze-lines": (
         "Haze-lines",

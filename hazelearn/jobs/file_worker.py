@@ -73,12 +73,12 @@ class FileWorker:
             files = dehaze_photo(
                 self.pipeline,
                 target,
+                self.notices,
                 quality=self.quality,
                 max_pixels=self.max_pixels,
                 maps=self.maps,
                 device=self.run.device,
                 planner=planner,
-                say=self.run.observer.say,
             )
             if self.ledger:
                 hashes = {file: hashlib.sha256(data).hexdigest() for file, data in files.items()}

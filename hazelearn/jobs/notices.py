@@ -31,10 +31,16 @@ def _why_larger(target: Target, quality: int | None, *, converted: bool) -> str:
 
 
 class Notices:
-    """Filled from any thread, and told at the end."""
+    """Filled from any thread, and told at the end. Advice names `flags`, or else controls."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, flags: bool = True) -> None:
+        self.flags = flags
+        self._remarks: dict[str, list[Path]] = defaultdict(list)
         self._larger: dict[tuple[str, bool], dict[Path, float]] = defaultdict(dict)
+
+    def note(self, source: Path, remark: str | None) -> None:
+        if remark:
+            self._remarks[remark].append(source)
 
     def note_size(self, target: Target, quality: int | None) -> None:
         before, after = target.source.stat().st_size, target.output.stat().st_size
@@ -47,6 +53,13 @@ class Notices:
 
     def tell(self, say: Callable[[str], None]) -> None:
         """Growth that the user asked for, with a format or a quality, is no cause for a warning."""
+        for remark, sources in sorted(self._remarks.items()):
+            names, count = some_of(sorted(sources), _NAMED), len(sources)
+            say(
+                f"In each of {count} photos ({names}): {remark}"
+                if count > 1
+                else f"{names}: {remark}"
+            )
         for (why, asked), ratios in sorted(self._larger.items()):
             names, most = some_of(sorted(ratios), _NAMED), max(ratios.values())
             text = f"{names} is {most:.1f} times the size of its input, since {why}"

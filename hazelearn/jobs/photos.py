@@ -11,6 +11,8 @@ from hazelearn.errors import InputError
 from hazelearn.io.color.levels import full_scale
 from hazelearn.io.encode import encode_photo, format_of
 from hazelearn.io.pixels import Photo
+from hazelearn.jobs.notices import Notices
+from hazelearn.pipeline.advice import little_haze
 from hazelearn.pipeline.arrays import ArrayPicture
 from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.photos import OpenPhoto
@@ -27,19 +29,19 @@ Planner = Callable[[np.ndarray], Dehazing]
 def dehaze_photo(
     pipeline: "Pipeline | NetworkMethod",
     target: Target,
+    notices: Notices,
     *,
     quality: int | None = None,
     max_pixels: int = MAX_PIXELS,
     maps: bool = False,
     device: torch.device | None = None,
     planner: Planner | None = None,
-    say: Callable[[str], None] = lambda _: None,
 ) -> dict[Path, bytes]:
     """Return the content of each file to write. A timelapse has a `planner`."""
     opened, files = OpenPhoto(target.source, max_pixels), {}
     photo = opened.photo
     if photo.carried.white not in (None, full_scale(photo.pixels)) and not pipeline.idle:
-        say(f"{target.source}: {photo.carried.white:g} is taken as white.")
+        notices.note(target.source, f"{photo.carried.white:g} is taken as white.")
     if isinstance(pipeline, Pipeline) and (maps or not pipeline.idle):
         if planner:
             dehazing = planner(opened.pixels)
@@ -52,6 +54,7 @@ def dehaze_photo(
             return {**files, target.output: target.source.read_bytes()}  # no second lossy encoding
     elif isinstance(pipeline, Pipeline):
         photo = opened.finished(dehazing.result())
+        notices.note(target.source, little_haze(dehazing, flags=notices.flags))
         del dehazing
     else:
         try:

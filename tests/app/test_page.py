@@ -180,8 +180,8 @@ def test_the_page_works_in_a_browser(page, cli, tmp_path, monkeypatch):
     before = page.request.get(page.locator("#pair img").first.evaluate("image => image.src"))
     assert load(io.BytesIO(before.body()))[2:20, 50:68].min() < 60  # the marker's ring
     page.mouse.click(place[0], place[1] + box["height"] * 0.7)  # which no longer picks
-    page.get_by_label("number input for Exposure").fill("0.5")
-    cli(*command_ends("--airlight 200,210,220 --set exposure=0.5"), "--device", "cpu")
+    page.get_by_label("number input for Exposure").fill("2")
+    cli(*command_ends("--airlight 200,210,220 --set exposure=2"), "--device", "cpu")
     assert download() == ("a-dehazed.png", Path("dehazed/a.png").read_bytes())
 
     page.get_by_role("tab", name="Add haze").click()

@@ -18,6 +18,7 @@ from tests.io.samples import canon_exif, packet
 from tests.scenes import clear_photo, decibels, hazy_photo, load, save
 
 PANORAMA = packet('GPano:ProjectionType="equirectangular"')
+SATURATED = clear_photo() * np.uint8([0, 1, 1])  # without red, as under water
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
@@ -71,7 +72,7 @@ def test_previews_are_the_commands_result_and_maps(cli, tmp_path, kind):
     }.get(kind, pixels)
     name, tags = ("a.jpg", {"xmp": PANORAMA}) if kind == "panorama" else ("a.png", {})
     photo = HazyPhoto(save(tmp_path / "photos" / name, pixels, **tags))
-    choices = Choices(strength=1.4, exposure=0.5, white_balance=0.5, denoise=0.5, format="png")
+    choices = Choices(strength=1.4, exposure=1.5, white_balance=0.5, denoise=0.5, format="png")
     cli(*choices.command().split()[1:], "--maps", "--device", "cpu")
     expected = np.atleast_3d(load(tmp_path / "dehazed" / "a.png"))
     assert (photo.preview(choices)[0] == expected).all()
@@ -121,6 +122,14 @@ def test_added_haze_is_the_commands_and_the_reduced_preview_shows_it(
     assert expected.shape == (98, 147, 3)
     assert decibels(photo.preview(weather), expected) > 25
     assert decibels(photo.preview(Weather(weather.preset, weather.camera, 9)), expected) < 25
+
+
+def test_little_haze_is_said_in_the_pages_words(tmp_path):
+    for pixels, count in ((hazy_photo(), 0), (SATURATED, 1)):
+        photo, said = HazyPhoto(save(tmp_path / "a.png", pixels)), []
+        photo.preview(Choices("dcp"), say=said.append)
+        assert len(said) == count
+    assert "little haze" in said[0] and "strength 2" in said[0] and "--" not in said[0]
 
 
 def test_every_method_is_explained():

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import tifffile
 
-from hazelearn import dehaze, estimate
+from hazelearn import dehaze, dehaze_frames, estimate
 from hazelearn.settings.patterns import expanded
 from hazelearn.settings.targets import INPUTS, plan_targets
-from tests.scenes import contents, hazy_photo, load, save
+from tests.scenes import contents, decibels, hazy_photo, load, save
 
 
 def test_folders_are_mirrored_and_litter_is_skipped(cli, tmp_path):
@@ -179,3 +179,27 @@ def test_looping_links_and_pipes_do_not_stop_a_batch(cli, photos, tmp_path):
     os.mkfifo(photos / "pipe.png")
     printed = cli("dehaze", photos, "-o", tmp_path / "out", "--method", "none", code=1)
     assert "loop.png" in printed and "3 of 4, 1 failed" in printed
+
+
+def test_little_haze_is_said_once_for_a_batch(cli, tmp_path):
+    save(tmp_path / "in/hazy.png", hazy_photo())
+    for index in range(5):  # without red, the dark channel sees no haze
+        one = save(tmp_path / f"in/{index}.png", hazy_photo() * np.uint8([0, 1, 1]))
+    printed = cli("dehaze", tmp_path / "in", "-o", tmp_path / "out", "--method", "dcp")
+    (line,) = (line for line in printed.splitlines() if "little haze" in line)
+    assert "5 photos" in line and "and 2 more" in line and "--strength 2" in line
+    assert f"{one}: found little" in cli("dehaze", one, "-o", tmp_path / "a.png", "--method", "dcp")
+
+
+def test_the_recipe_for_cameras_and_streams_works(tmp_path, monkeypatch):
+    from tests.clips import frames_of, moving, rgb, write_clip
+
+    page = (Path(__file__).parents[2] / "docs/video.md").read_text(encoding="utf-8")
+    recipe = page.split("## Cameras and streams")[1].split("```")[1].removeprefix("python")
+    dusty = [(frame * (1, 0.85, 0.6)).astype(np.uint8) for frame in moving(4)]
+    source = write_clip(tmp_path / "in.mp4", dusty)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["live.py", str(source)])
+    exec(recipe, {})
+    found, expected = list(map(rgb, frames_of("live.mp4"))), list(dehaze_frames(dusty))
+    assert decibels(found, expected) > max(27, decibels(dusty, expected) + 5)
