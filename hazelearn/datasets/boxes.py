@@ -67,17 +67,20 @@ def read_yolo(file: Path, names: Mapping[int, str], *, keypoints: bool = False) 
             corners = x - width / 2, y - height / 2, x + width / 2, y + height / 2
         else:
             corners = min(values[::2]), min(values[1::2]), max(values[::2]), max(values[1::2])
-        boxes.append(Box(names.get(int(number), str(int(number))), corners))
+        boxes.append(Box(names.get(int(number)) or str(int(number)), corners))
     return Labels(boxes, shares=True)
 
 
 def _xml(file: Path) -> ElementTree.Element:
+    """Decode the file here, since the parser knows no multi-byte encodings but Unicode's."""
     try:
-        return ElementTree.fromstring(file.read_bytes())
-    except (ElementTree.ParseError, ValueError, LookupError, OSError):
-        pass  # an editor may have changed the encoding, or put a blank line first
+        data = file.read_bytes()
+        declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data)
+        text = data.decode(declared[1].decode()) if declared else read_text(file)
+    except (OSError, UnicodeError, LookupError):
+        text = read_text(file)  # which says what is wrong, unless an editor has made it UTF-8
     try:
-        return ElementTree.fromstring(read_text(file).lstrip())
+        return ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
         raise UsageError(f"{file} is not valid XML ({error}). Repair it.") from error
 

@@ -19,7 +19,6 @@ from hazelearn.settings.discovery import extension
 from hazelearn.settings.text import read_text
 
 _OTHER_TASKS = r".*(keypoints|captions|stuff|panoptic).*"  # COCO's, which lie beside its boxes
-_LEVELS_UP = 2  # as from images/val to the data.yaml of the whole set
 
 
 class Labelled(NamedTuple):
@@ -57,7 +56,7 @@ def coco(tree: Tree, split: str | None) -> dict[Path, Labelled]:
             continue
         for name, labels in read_coco(file):
             for photo in tree.named_in(file, name):
-                if (earlier := found.get(photo)) and earlier.read().boxes != labels.boxes:
+                if (earlier := found.get(photo)) and set(earlier.read().boxes) != set(labels.boxes):
                     raise UsageError(f"{earlier.file} and {file} disagree on {photo}. Keep one.")
                 known = (earlier and earlier.splits) or ()
                 read = partial(Labels, *labels)
@@ -123,7 +122,9 @@ def _yolo_splits(tree: Tree, file: Path, text: Mapping[str, Any]) -> dict[Path, 
     """Follow the folders and lists that a data.yaml names, or the lists beside Darknet's names."""
     home, inside = file.parent, Path(abspath(tree.root))
     given = {split_named(key): value for key, value in text.items() if split_named(key)}
-    given = given or {split_named(f.stem): f.name for f in sorted(home.glob("*.txt"))}
+    stems = {photo.stem for photo in tree.photos}  # test.txt may be the labels of test.jpg
+    beside = (other for other in sorted(home.glob("*.txt")) if other.stem not in stems)
+    given = given or {split_named(other.stem): other.name for other in beside}
     places = {photo: inside / photo.relative_to(tree.root) for photo in tree.photos}
     lists = []
     for split, entries in given.items():
@@ -148,8 +149,12 @@ def _yolo_splits(tree: Tree, file: Path, text: Mapping[str, Any]) -> dict[Path, 
 
 def yolo(tree: Tree, split: str | None) -> dict[Path, Labelled]:
     """As YOLO has it, a photo with no label file among labelled ones shows no objects."""
-    files, top = tree.namesakes("txt"), len(Path(abspath(tree.root)).parts) - _LEVELS_UP
-    described_in = cache(_described_in)
+    files, root, described_in = (
+        tree.namesakes("txt"),
+        Path(abspath(tree.root)),
+        cache(_described_in),
+    )
+    top = len(root.parts) - bool(split_named(root.name))  # one split's names may lie beside it
 
     @cache
     def description(folder: Path) -> tuple[Path, dict[str, Any]]:

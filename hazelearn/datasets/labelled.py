@@ -68,14 +68,22 @@ def _chosen(root: Path, labelled: Mapping[Path, Labelled], split: str | None) ->
 
 def _read(root: Path, folder: Path, files: Sequence[Path], split: str | None) -> _Reading:
     """Take the format that labels most photos. DAWN, for one, comes in two."""
-    readings = []
+    readings, refusals = [], []
     for name, reader in FORMATS.items():
         tree = Tree(folder, files)
-        labelled = reader(tree, split)
+        try:
+            labelled = reader(tree, split)
+        except UsageError as error:
+            refusals.append(error)
+            labelled = {}
         readings.append(_Reading(name, tree, labelled, _chosen(root, labelled, split)))
         if len(labelled) == len(tree.photos):
             break
-    return max(readings, key=lambda r: (sum(r.labelled[p].own for p in r.chosen), len(r.labelled)))
+    best = max(readings, key=lambda r: (sum(r.labelled[p].own for p in r.chosen), len(r.labelled)))
+    if refusals and not best.chosen:
+        raise refusals[0]
+    best.tree.strays["labels in another format, not used"] += [str(e).rstrip(".") for e in refusals]
+    return best
 
 
 def _sets(root: Path, reading: _Reading) -> Iterator[DataSet]:

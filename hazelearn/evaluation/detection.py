@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _SYNONYMS |= {"pedestrian": "person", "people": "person", "bike": "bicycle", "lo
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"[\s_-]", "", normalize("NFKC", name)).casefold()
 
 
 class Classes(NamedTuple):

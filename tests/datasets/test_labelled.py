@@ -136,6 +136,23 @@ def test_an_inner_folder_finds_the_names_above_it(tmp_path):
         survey_labelled(tmp_path / "valid/images", split=None)
 
 
+def test_names_above_a_whole_set_are_not_its_own(tmp_path):
+    (yolo_set(tmp_path / "set") / "data.yaml").rename(tmp_path / "data.yaml")
+    assert drawn(survey_labelled(tmp_path / "set", split=None))["val"]["b"][0][0] == "0"
+
+
+def test_a_broken_format_gives_way_to_a_sound_one(tmp_path):
+    photos(tmp_path / "JPEGImages", "b")
+    write(tmp_path / "boxes.json", coco_text("b")[:-5])
+    with pytest.raises(UsageError, match="as COCO labels"):
+        survey_labelled(tmp_path, split=None)
+    text = '<?xml version="1.0" encoding="GBK"?>' + voc_text([("汽车", (1, 2, 3, 4))])
+    (tmp_path / "b.XML").write_text(text, encoding="gbk")
+    found = survey_labelled(tmp_path, split=None)
+    assert drawn(found) == {"": {"b": [("汽车", (1, 2, 3, 4))]}}
+    assert "boxes.json as COCO labels" in found.doubts[0]
+
+
 def test_photos_of_one_name_keep_their_own_labels(tmp_path):
     for folder, stem in (("day", "a"), ("night", "b"), ("dusk", "c")):
         photos(tmp_path / "frames" / folder, stem)
