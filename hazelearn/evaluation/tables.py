@@ -187,10 +187,11 @@ def class_tables(summary: Mapping[str, Any], name: str) -> list[Table]:
         differences[label] = [[figure] for figure in gaps]
     title, few = _title(summary, name), f". Few: under {FEW_BOXES} boxes, too few to judge"
     few *= any(about["few"] for about in found.get("classes", {}).values())
+    intervals = ", with 95 % intervals" * (found["scenes"] > 1)
     gaps_header = ["Class", baseline, *(f"{method} minus {baseline}" for method in methods[1:])]
     return [
         Table(f"{title}; AP / AP50 by class{few}", ["Class", "Boxes", *methods], precisions),
-        Table(f"{title}; AP50 by class, with 95 % intervals{few}", gaps_header, differences),
+        Table(f"{title}; AP50 by class{intervals}{few}", gaps_header, differences),
     ] * bool(precisions)
 
 
@@ -216,10 +217,10 @@ def headline_tables(summary: Mapping[str, Any], scores: Scores) -> list[Table]:
     several = len(summary["data"]["sets"]) > 1
     tables = [overview(summary, scores)] if several else []
     for name, found in parts(summary).items():
-        own = set_tables(summary, name, scores)
-        tables += own[1:] if several and has_truth(found) else own
+        usual, *card = set_tables(summary, name, scores)
+        tables += [] if several and has_truth(found) else [usual]
         tables += difference_tables(summary, name, scores, [*_headline(found), *_added(scores)])
-        tables += class_tables(summary, name)
+        tables += class_tables(summary, name) + card
     return tables
 
 

@@ -2,6 +2,8 @@
 
 import json
 import re
+import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import pytest
 import torch
 
 from hazelearn.datasets.boxes import Box
-from hazelearn.evaluation.detectors import Detection, load_detector
+from hazelearn.evaluation.detectors import Detection, DetectionStore, load_detector
 from hazelearn.evaluation.precision import judge, resampled_precision
 from tests.labelled import BOXES, Colours, coco_text, painted, photos, voc_text, write, yolo_set
 from tests.scenes import save, summary
@@ -185,3 +187,38 @@ def test_detr_finds_the_astronaut(monkeypatch):
     best = max(found, key=lambda detection: detection.score)
     assert (len(found), best.name) == (100, "person")
     assert box_iou(torch.tensor([best.corners]), torch.tensor([[276, 15, 620, 512]])) > 0.7
+
+
+def test_the_guide_runs_from_a_labelled_folder_to_a_plot(cli, here):
+    guide = (Path(__file__).parents[2] / "docs/detection.md").read_text()
+    commands = re.search(r"```bash\n(hazelearn synthesize.*?)```", guide, re.S)[1].replace(
+        "\\\n", ""
+    )
+    yolo_set(Path("streets"))
+    for line in commands.splitlines():
+        cli(*shlex.split(line.replace("detector=facebook/detr-resnet-50", DETECTOR))[1:])
+    out = Path(re.findall(r"out=(\S+)", commands)[-1])
+    levels = summary(out)["by_density"]
+    assert [level["density"] for level in levels] == [0.5, 1, 2]
+    assert (summary(out)["images"], summary(out)["scenes"]) == (9, 3)
+    untouched = [level["methods"]["none"]["map50"] for level in levels]
+    assert untouched == [
+        summary(out)["sets"][level["sets"][0]]["methods"]["none"]["map50"] for level in levels
+    ]
+    assert untouched[0] > untouched[-1]
+    assert 'alt="mAP against haze density"' in (out / "report.html").read_text()
+
+
+def test_a_stored_folder_keeps_its_detections(cli, here):
+    shutil.copytree(Path(__file__).parents[1] / "formats/evaluation-v3", OUT)
+    state = OUT / ".hazelearn/settings.json"
+    state.write_text(json.dumps({**json.loads(state.read_text()), "data": str(here / "set")}))
+    (file,), cpu = (OUT / ".hazelearn/detections").iterdir(), torch.device("cpu")
+    store = DetectionStore(file.parent, load_detector("tests.labelled:Colours", cpu), cpu)
+    assert store.get(file.stem) == [("Car", pytest.approx(200 / 255), (30, 8, 62, 40))]
+    photos("set", "b")
+    write(Path("set/b.xml"), voc_text(BOXES["b"]))
+    old = summary(OUT)
+    cli("evaluate", "--config", OUT / "config.yaml")
+    assert old.keys() <= summary(OUT).keys()
+    assert summary(OUT)["methods"]["none"]["classes"] == old["methods"]["none"]["classes"]

@@ -24,6 +24,9 @@ class Net(torch.nn.Module):
 
 def gain(result):
     return GAIN
+
+def estimate(photo):
+    return 0 * photo[:, :1] + GAIN
 """
 
 
@@ -122,15 +125,16 @@ def test_two_repositories_with_a_models_module_share_a_table(score):
         write(Path(name, "net.py"), NET)
         write(Path(name, "models/__init__.py"), f"GAIN = {gain}")
     entries = [f"custom.{name}.callable={name}/net.py:Net" for name in ("first", "second")]
-    entries.append("metrics=[second/net.py:gain]")
+    entries += ["metrics=[second/net.py:gain]", "custom.rule.method=second/net.py:estimate"]
     score(*entries)
     found = summary(OUT)
-    none, first, second = found["methods"].values()
+    none, first, second, _ = found["methods"].values()
     assert none["psnr"] == first["psnr"] != second["psnr"]
     assert none["second/net.py:gain"] == 0.5
     files = {"second/net.py", "second/models/__init__.py"}
     assert set(found["protocol"]["files_sha256"]["second"]) == files
+    assert set(found["protocol"]["files_sha256"]["rule"]) == files
     assert set(found["protocol"]["metrics_sha256"]["second/net.py:gain"]) == files
     write(Path("first/models/__init__.py"), "GAIN = 0.5")
-    assert "Reused 6 of 9 scores; computed 3 for first" in score(*entries)
+    assert "Reused 9 of 12 scores; computed 3 for first" in score(*entries)
     assert summary(OUT)["methods"]["first"]["psnr"] == second["psnr"]

@@ -1,0 +1,25 @@
+config_version: 1
+data: set
+hazy: null
+clear: null
+split: null
+out: out
+methods:
+- none
+options: {}
+custom: {}
+baseline: null
+metrics: []
+columns: []
+detector: tests.labelled:Colours
+classes: {}
+ssim: gaussian
+fade: false
+kept_photos: 0
+kept_sets: []
+save_images: false
+report: false
+seed: 0
+device: auto
+max_pixels: 300000000
+overwrite: false
