@@ -21,7 +21,7 @@ def _pipeline(method: str, strength: float, options: Mapping[str, Any]) -> Any:
         return Pipeline(method, strength=strength, **options)
     from hazelearn.pipeline.network import NetworkMethod
 
-    return NetworkMethod(options, strength=strength)
+    return NetworkMethod(options, strength=strength, announce=True)
 
 
 def _outcomes(

@@ -87,10 +87,9 @@ class Loop:
                 state = State(task, task.start().to(run.device), self.average)
             if earlier < self.steps:
                 run.observer.say(
-                    f"steps rises from {earlier} to {self.steps}. The schedule is stretched over "
-                    f"all {self.steps}, and goes on from step {state.steps_done + 1} at a learning "
-                    f"rate of {state.optimizer.rate(state.steps_done):.3g}. The steps before that "
-                    "followed the shorter one."
+                    f"steps rises from {earlier} to {self.steps}. The schedule is worked out again "
+                    f"for {self.steps} steps, and goes on from step {state.steps_done + 1} at a "
+                    f"learning rate of {state.optimizer.rate(state.steps_done):.3g}."
                 )
             if state.steps_done < self.steps:
                 self._take_steps(run, state, recipe)

@@ -14,7 +14,7 @@ from safetensors.torch import load_file, save_file
 from hazelearn.training import board, loop
 from hazelearn.training.network.crops import PairedCrops
 from hazelearn.training.network.task import NetworkTask
-from tests.scenes import load, photo_folder, save, summary
+from tests.scenes import hazy_photo, load, photo_folder, save, summary
 
 QUICK = "model=network", "batch_size=2", "workers=0", "validation_examples=2", "crop=16"
 # With this loss the gradient is 1, so each step lowers the level by its learning rate.
@@ -58,12 +58,11 @@ def test_the_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     Path("my_net.py").write_text(code)
     photo_folder(Path("photos"), 3)
-    cli("synthesize", "images=photos", "out=pairs", "beta=1")
-    save(Path("photo.jpg"), load("pairs/hazy/p0_1.png")[:45, :61])
+    save(Path("photo.jpg"), hazy_photo(61, 45))
     lines = [shlex.split(line) for line in commands.replace("\\\n", " ").splitlines()]
     assert len(code.splitlines()) <= 15
     assert [line[:2] for line in lines] == [
-        ["hazelearn", c] for c in ("train", "evaluate", "dehaze")
+        ["hazelearn", c] for c in ("train", "synthesize", "evaluate", "dehaze")
     ]
     shorter = {"train": ["steps=4", "batch_size=2", "validation_examples=2"]}
     try:
@@ -71,9 +70,9 @@ def test_the_tutorial_runs_as_written(cli, tmp_path, monkeypatch):
     finally:
         sys.modules.pop("my_net", None)
     assert "warning" not in printed
-    assert list(summary(Path("scores"))["methods"]) == ["dcp", "learned", "mine"]
-    assert load("clear.jpg").shape == (45, 61, 3)
-    assert load("run/loss.png").std() > 0
+    assert list(summary(Path("net-scores"))["methods"]) == ["dcp", "learned", "mine"]
+    assert load("by-net.jpg").shape == (45, 61, 3)
+    assert load("net-run/loss.png").std() > 0
 
 
 @pytest.mark.parametrize(

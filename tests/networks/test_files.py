@@ -1,7 +1,9 @@
 """Code named as path/to/file.py:NAME."""
 
 import random
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -89,6 +91,21 @@ def test_a_file_that_cannot_be_used_is_explained(text, message, tmp_path):
     ):
         with pytest.raises(UsageError, match=expected):
             named_object(given)
+
+
+def test_the_manuals_wrapper_feeds_a_fourth_channel(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/networks.md").read_text(encoding="utf-8")
+    files = {
+        "wrapper.py": re.search(r"# wrapper\.py.*?(?=```)", page, re.S)[0],
+        "GCANet.py": "from torch import nn\nclass GCANet(nn.Conv2d):\n"
+        " def __init__(self): super().__init__(4, 3, 1, bias=False)",
+        "utils.py": "def edge_compute(image): return 0 * image[:1] + 138",
+    }
+    name = written(tmp_path, files).replace(":gain", ":Wrapped")
+    torch.save({"weight": torch.tensor([[0.0, 0, 0, 1]] * 3)[..., None, None]}, tmp_path / "w.pth")
+    pixels = np.random.default_rng(0).integers(0, 240, (5, 7, 3), np.uint8)
+    result = dehaze(pixels, network=name, weights=tmp_path / "w.pth", range="0..255", multiple=2)
+    assert np.array_equal(result, pixels + 10)
 
 
 SEEDING = """

@@ -81,3 +81,10 @@ def test_requests_that_make_no_sense_are_refused():
     ):
         with pytest.raises(UsageError, match=message):
             call(hazy_photo())
+
+
+def test_the_command_says_when_it_used_tiles(cli, tmp_path):
+    photo = save(tmp_path / "a.png", hazy_photo(70, 40))
+    command = "dehaze", photo, "--network", "torch.nn:Identity", "--overwrite", "-o"
+    assert "ran in tiles of 48" in cli(*command, tmp_path / "b.png", "--set", "tile=48")
+    assert "ran in tiles" not in cli(*command, tmp_path / "b.png", "--set", "tile=70")
