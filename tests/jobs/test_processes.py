@@ -110,7 +110,8 @@ def test_two_ranks_equal_one_process_even_after_a_rank_is_killed(cli, tmp_path):
     assert job.exitcode == 0, printed
     # One that outlives the interpreter aborts the finished job, but only now and then.
     assert printed.count("gloo threads left: 0") == 2, printed
-    assert "warning:" not in printed.lower(), printed
+    idle = printed.count("may never change: heads.1.weight")  # the only warning that is due
+    assert printed.lower().count("warning:") == idle > 0, printed
 
     with first_gradients() as gradients:
         for command in commands(one):
