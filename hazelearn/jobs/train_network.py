@@ -1,5 +1,6 @@
 """Training anyone's network from hazy to clear RGB."""
 
+import shlex
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -119,6 +120,5 @@ def train_network(
     if whole:
         recipe["validation"] = digest(pair.name for pair in whole.pairs)[:12]
     loop.train(run, task, recipe)
-    run.observer.say(
-        f"Use it with: hazelearn dehaze ... --network {name} --set weights={loop.out / WEIGHTS}"
-    )
+    flags = shlex.join(["--network", name, "--set", f"weights={loop.out / WEIGHTS}"])
+    run.observer.say(f"Use it with: hazelearn dehaze ... {flags}")
