@@ -10,8 +10,8 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 # In points. The narrowest column in use is that of LaTeX's own two-column article.
 _COLUMN, _GAP = 229, 6
-# Computer Modern's characters at 9 points, rounded up. Any other is as wide as a digit.
-_WIDTHS = {r"[ .,:;()\[\]il]": 2.7, r"[-fjrstI]": 3.8, r"[mMW%]": 9, r"[A-Z+w<>&#]": 7.2, ".": 4.9}
+# Computer Modern's characters at 8 points, rounded up. Any other is as wide as a digit.
+_WIDTHS = {r"[ .,:;()\[\]il]": 2.4, r"[-fjrstI]": 3.4, r"[mMW%]": 8, r"[A-Z+w<>&#]": 6.5, ".": 4.4}
 _BOLD = 1.16
 
 _REIMPLEMENTED = (
@@ -116,8 +116,15 @@ def latex(tables: Sequence[Table], remarks: Sequence[str], *, split: bool) -> st
     for table in [part for each in tables for part in _narrowed(each)] if split else tables:
         kind = "table" + "*" * (sum(_widths(table)) > _COLUMN)
         caption = re.sub(r"\S{24,}", breakable, escaped(" ".join([f"{table.title}.", *remarks])))
-        lines += [rf"\begin{{{kind}}}", r"\centering\small", rf"\caption{{{caption}}}"]
-        lines += [rf"\setlength{{\tabcolsep}}{{{_GAP / 2:g}pt}}"]
+        lines += [
+            rf"\begin{{{kind}}}",
+            rf"\caption{{{caption}}}",
+            r"\smallskip\centering\footnotesize",
+        ]
+        lines += [
+            rf"\setlength{{\tabcolsep}}{{{_GAP / 2:g}pt}}",
+            r"\renewcommand{\arraystretch}{1.2}",
+        ]
         lines += [rf"\begin{{tabular}}{{@{{}}l{'r' * (len(table.header) - 1)}@{{}}}}", r"\hline"]
         lines += [line(list(map(escaped, table.header))), r"\hline"]
         lines += map(line, _rows(table, r"\textbf{{{}}}".format, escaped))

@@ -87,9 +87,9 @@ def stand_in_weights(hub):
 
 
 def brisque_as_in_matlab(library, pixels):
-    """Pillow's bicubic filter is MATLAB's, once the edges are mirrored as MATLAB mirrors them."""
+    """Pillow's bicubic filter is MATLAB's, once the odd sides are mirrored as MATLAB has them."""
     grey = np.rint(pixels @ [0.298936, 0.587043, 0.114021])
-    wider = Image.fromarray(np.pad(grey, 8, "symmetric").astype(np.float32))
+    wider = Image.fromarray(np.pad(grey, (8, 9), "symmetric").astype(np.float32))
     half = np.array(wider.resize(np.array(wider.size) // 2, Image.Resampling.BICUBIC))[4:-4, 4:-4]
     brisque = library.BRISQUE(max_pixel=255, dtype=torch.float64)
     scales = [torch.tensor(image, dtype=torch.float64)[None, None] for image in (grey, half)]
@@ -105,7 +105,7 @@ def test_perceptual_scores_are_the_librarys_own(score, hub):
     assert str(hub / "niqe_weights.pt") in score("metrics=[niqe]", code=2)
     stand_in_weights(hub)
     shutil.rmtree("pairs")
-    hazy, clear = hazy_photo(192, 96), clear_photo(192, 96)
+    hazy, clear = hazy_photo(193, 97), clear_photo(193, 97)
     save(Path("pairs/hazy/a.png"), hazy)
     save(Path("pairs/clear/a.png"), clear)
     printed = score("metrics=[lpips,niqe,brisque]", "custom.perfect.folder=pairs/clear")

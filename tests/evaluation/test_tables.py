@@ -108,6 +108,7 @@ def test_the_tables_fit_a_two_column_paper(score):
     score(*row("MixDehazeNet-L"), data="all", methods="none,levels")
     tables = (OUT / "table.tex").read_text()
     assert "table*" not in tables
+    assert "PSNR & SSIM & Params (M) & MACs (G)" in headers(OUT / "table.tex")
     wide = "columns=[psnr,ssim,ciede2000,hue_error,parameters,multiply_adds,seconds]"
     score(*row("MixDehazeNet-L"), wide, data="all", methods="none,levels", out="wide")
     across = next(t for t in Path("wide/table.tex").read_text().split("\n\n") if "Hue error &" in t)
