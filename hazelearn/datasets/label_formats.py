@@ -91,8 +91,7 @@ def voc(tree: Tree, split: str | None) -> dict[Path, Labelled]:
 def _description(file: Path) -> dict[str, Any]:
     """Read a data.yaml or a list of class names. YAML about something else gives nothing."""
     if fits(NAME_LISTS, file.name):
-        names = (line.strip() for line in read_text(file).strip().split("\n"))
-        return {"names": dict(enumerate(names))}
+        return {"names": dict(enumerate(map(str.strip, read_text(file).strip().split("\n"))))}
     if extension(file) not in ("yaml", "yml") or "names" not in (text := read_text(file)):
         return {}
     try:
@@ -162,7 +161,8 @@ def yolo(tree: Tree, split: str | None) -> dict[Path, Labelled]:
         names = DAWN_CLASSES if fits(DAWN_LABELS, folder.name) else {}
         return next(filter(None, map(described_in, above)), (folder, {"names": names}))
 
-    found, listings, nearby = {}, {}, {}
+    found, listings = {}, {}
+    nearby: dict[object, tuple[Path, Path]] = {}  # a label file for each folder and listed split
     for photo, file in files.items():
         source, text = description(Path(abspath(file.parent)))
         if source not in listings:

@@ -43,14 +43,20 @@ def coco_module(name: str) -> ModuleType:
 
 
 def _as_coco(images: Sequence[Sequence[Box | Detection]], classes: Sequence[str]) -> Any:
-    numbers, annotations = {name: number for number, name in enumerate(classes)}, []
+    numbers = {name: number for number, name in enumerate(classes)}
+    annotations: list[dict[str, Any]] = []
     for image, boxes in enumerate(images):
         for place, box in enumerate(boxes):
             if box.name not in numbers:
                 continue
             left, top, right, bottom = box.corners
-            entry = {"image_id": image, "place": place, "category_id": numbers[box.name]}
-            entry |= {"id": len(annotations) + 1, "bbox": [left, top, right - left, bottom - top]}
+            entry = {
+                "id": len(annotations) + 1,
+                "image_id": image,
+                "category_id": numbers[box.name],
+                "bbox": [left, top, right - left, bottom - top],
+                "place": place,
+            }
             if isinstance(box, Box):
                 # pycocotools knows no `difficult`, but ignores an area that is out of range.
                 annotations.append({**entry, "iscrowd": box.crowd, "area": -box.difficult})
