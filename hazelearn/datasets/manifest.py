@@ -87,8 +87,9 @@ def _is_begun_copy(folder: Path) -> bool:
 
 def _is_ours(file: Path) -> bool:
     """Tell the manifest of copies from any other file, which may be a data set's own."""
-    with suppress(UsageError):
-        return next(read_table(file, ("hazy", "clear", "copy")), None) is not None
+    with suppress(OSError), file.open("rb") as stream:
+        words = re.findall(rb"\w+", stream.read(2**12).replace(b"\0", b"").lower())
+        return {b"hazy", b"clear", b"copy"} <= set(words)
     return False
 
 

@@ -10,7 +10,7 @@ from hazelearn import PairedImages
 from hazelearn.datasets.manifest import read_copies
 from hazelearn.depth.maps import load_depth
 from hazelearn.depth.units import DepthUnits
-from hazelearn.errors import InputError
+from hazelearn.errors import InputError, UsageError
 from tests.scenes import contents, load
 
 HERE = Path(__file__).parent
@@ -31,6 +31,9 @@ def test_whole_copies_open_and_are_recognised_as_finished(cli, tmp_path, monkeyp
     before, stamp = contents("set"), (thin / "images/a.png").stat().st_mtime_ns
     cli("synthesize", "--config", "set/config.yaml")
     assert (contents("set"), (thin / "images/a.png").stat().st_mtime_ns) == (before, stamp)
+    Path("set/manifest.csv").write_bytes(before["manifest.csv"].replace(b"a.png", b"\xe9.png"))
+    with pytest.raises(UsageError, match="not UTF-8"):
+        read_copies(Path("set"))
 
 
 @pytest.mark.filterwarnings("error")
