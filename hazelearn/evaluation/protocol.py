@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ _PERCEPTUAL_LIBRARIES = ("deepinv", "torchmetrics", "torchvision")
 _CODEC_LIBRARIES = ("pillow", "pillow-heif", "imagecodecs", "tifffile")
 
 
+@cache
 def _versions(names: tuple[str, ...]) -> dict[str, str]:
     found = {}
     for name in names:

@@ -68,8 +68,9 @@ def resamples(scenes: np.ndarray, seed: int) -> Iterator[np.ndarray]:
     names, scene = np.unique(scenes, return_inverse=True)
     rng, count = np.random.default_rng(seed), len(names)
     for _ in range(RESAMPLES // _AT_ONCE if count > 1 else 0):
-        draws = (rng.integers(count, size=count) for _ in range(_AT_ONCE))
-        yield np.array([np.bincount(drawn, minlength=count) for drawn in draws], float)[:, scene]
+        draws = rng.integers(count, size=(_AT_ONCE, count)) + count * np.arange(_AT_ONCE)[:, None]
+        copies = np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape)
+        yield copies[:, scene].astype(float)
 
 
 def bootstrap(values: np.ndarray, scenes: np.ndarray, seed: int) -> np.ndarray | None:

@@ -12,6 +12,7 @@ import pytest
 import torch
 
 from hazelearn.datasets.boxes import Box
+from hazelearn.errors import UsageError
 from hazelearn.evaluation.detectors import Detection, DetectionStore, load_detector
 from hazelearn.evaluation.precision import judge, resampled_precision
 from tests.labelled import BOXES, Colours, coco_text, painted, photos, voc_text, write, yolo_set
@@ -20,7 +21,7 @@ from tests.scenes import save, summary
 pytest.importorskip("pycocotools")
 
 OUT, DETECTOR = Path("out"), "detector=tests.labelled:Colours"
-RENAMED = "classes.motorbike=motorcycle"
+RENAMED, CPU = "classes.motorbike=motorcycle", torch.device("cpu")
 
 
 def square(x, width=10):
@@ -165,8 +166,10 @@ def test_other_detectors_are_read_or_refused(score, monkeypatch):
     assert "read as COCO's" in printed
     assert (summary(OUT)["methods"]["none"]["map"], summary(OUT)["boxes"]) == (1, 3)
     assert "attribute `names`" in score(f"detector={__name__}:from_zero", data="set", code=2)
-    assert "a list with a dict" in score(f"detector={__name__}:bare", data="set", code=2)
-    assert "neither a folder nor" in score("detector=set/a.png", data="set", code=2)
+    with pytest.raises(UsageError, match="a list with a dict"):
+        load_detector(f"{__name__}:bare", CPU)(torch.zeros(1, 3, 8, 8))
+    with pytest.raises(UsageError, match="neither a folder nor"):
+        load_detector("set/a.png", CPU)
     monkeypatch.setitem(sys.modules, "pycocotools.cocoeval", None)
     assert "pip install pycocotools" in score(DETECTOR, data="set", code=2)
 
@@ -181,7 +184,7 @@ def test_detr_finds_the_astronaut(monkeypatch):
     monkeypatch.setattr(
         transformers.AutoImageProcessor, "from_pretrained", lambda *a, **k: load(*a, **k, **small)
     )
-    detector = load_detector("facebook/detr-resnet-50", torch.device("cpu"))
+    detector = load_detector("facebook/detr-resnet-50", CPU)
     wide = np.pad(astronaut(), ((0, 0), (256, 0), (0, 0)), constant_values=128)
     found = detector(torch.tensor(wide / 255).permute(2, 0, 1)[None])
     best = max(found, key=lambda detection: detection.score)
@@ -213,8 +216,8 @@ def test_a_stored_folder_keeps_its_detections(cli, here):
     shutil.copytree(Path(__file__).parents[1] / "formats/evaluation-v3", OUT)
     state = OUT / ".hazelearn/settings.json"
     state.write_text(json.dumps({**json.loads(state.read_text()), "data": str(here / "set")}))
-    (file,), cpu = (OUT / ".hazelearn/detections").iterdir(), torch.device("cpu")
-    store = DetectionStore(file.parent, load_detector("tests.labelled:Colours", cpu), cpu)
+    (file,) = (OUT / ".hazelearn/detections").iterdir()
+    store = DetectionStore(file.parent, load_detector("tests.labelled:Colours", CPU), CPU)
     assert store.get(file.stem) == [("Car", pytest.approx(200 / 255), (30, 8, 62, 40))]
     photos("set", "b")
     write(Path("set/b.xml"), voc_text(BOXES["b"]))
