@@ -150,8 +150,9 @@ def dehaze(arguments: list[str]) -> int:
     with _uncollected():
         from hazelearn.cli.display import terminal_run
         from hazelearn.jobs.dehaze import dehaze_files
+        from hazelearn.kernels.strips import announcing_compilation
 
-    with terminal_run({}, chosen.pop("device")) as run:
+    with terminal_run({}, chosen.pop("device")) as run, announcing_compilation(run.observer.say):
         dehaze_files(
             run,
             targets,

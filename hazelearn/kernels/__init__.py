@@ -1,1 +1,1 @@
-"""Compiled CPU loops over NumPy arrays. Tests hold each equal to its torch twin."""
+"""Compiled CPU loops over NumPy arrays. Tests hold each equal to the same formula in torch."""

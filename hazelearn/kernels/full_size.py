@@ -1,11 +1,14 @@
 """Shrinking an (H, W, C) array in strips of rows, with no float copy of the whole photo."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from hazelearn.kernels.strips import kernel, over_strips
+from hazelearn.kernels.strips import lean_kernel, over_strips
 from hazelearn.kernels.taps import area_taps
 
-STRIP_PIXELS = 2**18
+_STRIP_PIXELS = 2**19
+_TOGETHER = 4  # rows that are added in one pass
 _ZERO = np.float32(0)  # a bare Python number would turn the loop's arithmetic into float64
 
 
@@ -23,42 +26,56 @@ def rgb_rows(strip: np.ndarray) -> np.ndarray:
     return rows
 
 
-@kernel
+@lean_kernel
 def _shrink_rows(
     rows: np.ndarray,
     down: np.ndarray,
     down_shares: np.ndarray,
     across: np.ndarray,
     across_shares: np.ndarray,
+    sums: np.ndarray,
     out: np.ndarray,
     first: int,
 ) -> None:
-    sums = np.empty(rows.shape[1], np.float32)
     for y in range(len(down)):
-        sums[:] = 0
-        for tap in range(down.shape[1]):
-            row, share = rows[down[y, tap]], down_shares[y, tap]
-            if share > 0:
+        for i in range(len(sums)):
+            sums[i] = 0
+        for tap in range(0, down.shape[1], _TOGETHER):
+            a, b = rows[down[y, tap]], rows[down[y, tap + 1]]
+            c, d = rows[down[y, tap + 2]], rows[down[y, tap + 3]]
+            p, q = down_shares[y, tap], down_shares[y, tap + 1]
+            r, s = down_shares[y, tap + 2], down_shares[y, tap + 3]
+            if p > 0:
                 for i in range(len(sums)):
-                    sums[i] += share * np.float32(row[i])
+                    upper = p * np.float32(a[i]) + q * np.float32(b[i])
+                    sums[i] += upper + r * np.float32(c[i]) + s * np.float32(d[i])
         for x in range(len(across)):
             red = green = blue = _ZERO
             for tap in range(across.shape[1]):
-                i, share = 3 * across[x, tap], across_shares[x, tap]
-                red += share * sums[i]
-                green += share * sums[i + 1]
-                blue += share * sums[i + 2]
+                j, share = across[x, tap], across_shares[x, tap]
+                red += share * sums[j]
+                green += share * sums[j + np.uint32(1)]
+                blue += share * sums[j + np.uint32(2)]
             out[0, first + y, x], out[1, first + y, x], out[2, first + y, x] = red, green, blue
+
+
+@lru_cache(maxsize=16)
+def _taps(old: tuple[int, ...], new: tuple[int, ...], white: float) -> tuple[np.ndarray, ...]:
+    (down, down_shares), (across, across_shares) = map(area_taps, old, new)
+    spare = (0, 0), (0, -down.shape[1] % _TOGETHER)
+    return (
+        np.pad(down, spare, mode="edge"),
+        np.pad(down_shares / white, spare).astype(np.float32),
+        (3 * across).astype(np.uint32),
+        across_shares.astype(np.float32),
+    )
 
 
 def shrink_pixels(
     pixels: np.ndarray, size: tuple[int, int], alpha: np.ndarray | None = None
 ) -> np.ndarray:
     """Area-average to a float32 (3, h, w) array in [0, 1], times `alpha` if there is one."""
-    down, down_shares = area_taps(pixels.shape[0], size[0])
-    across, across_shares = area_taps(pixels.shape[1], size[1])
-    down_shares = (down_shares / white_level(pixels)).astype(np.float32)
-    across_shares = across_shares.astype(np.float32)
+    down, down_shares, *across = _taps(pixels.shape[:2], tuple(size), white_level(pixels))
     out = np.empty((3, *size), np.float32)
 
     def work(start: int, stop: int) -> None:
@@ -66,8 +83,9 @@ def shrink_pixels(
         strip = pixels[top:bottom]
         if alpha is not None:
             strip = strip * (alpha[top:bottom, :, None] / np.float32(white_level(alpha)))
-        taps = down[start:stop] - top, down_shares[start:stop], across, across_shares
-        _shrink_rows(rgb_rows(strip), *taps, out, start)
+        taps = down[start:stop] - top, down_shares[start:stop], *across
+        sums = np.empty(3 * pixels.shape[1], np.float32)
+        _shrink_rows(rgb_rows(strip), *taps, sums, out, start)
 
-    over_strips(work, size[0], 2 * STRIP_PIXELS * size[0] // pixels[..., 0].size)
+    over_strips(work, size[0], _STRIP_PIXELS * size[0] // pixels[..., 0].size)
     return out

@@ -21,7 +21,7 @@ from hazelearn.kernels.planar_runs import (
 )
 from hazelearn.kernels.recovery import Recipe, Taps, new_planes, render_run
 from hazelearn.kernels.runs import RUN
-from hazelearn.kernels.strips import inner, kernel, over_strips
+from hazelearn.kernels.strips import inner, kernel, lean_kernel, over_strips
 from hazelearn.kernels.taps import area_taps
 
 _TILE = 32  # rows that are shrunk together
@@ -85,8 +85,8 @@ def shrink_plane(plane: np.ndarray, window: Window, out: np.ndarray) -> None:
     _shrink(plane, window, _taps(window.height, len(out)), _taps(window.width, out.shape[1]), out)
 
 
-@inner
-def _recover_columns(
+@lean_kernel
+def _recover_rows(
     frame: Frame,
     window: Window,
     rows: tuple[int, int],
@@ -124,20 +124,6 @@ def _recover_columns(
                 store_pixels(scratch, colors.peak, above, cb, cr)
 
 
-@kernel
-def _recover_rows(
-    frame: Frame,
-    window: Window,
-    rows: tuple[int, int],
-    interlaced: bool,
-    colors: Colors,
-    recipe: Recipe,
-    taps: tuple[Taps, Taps],
-) -> None:
-    buffers = new_planes(), new_planes(), np.empty(3, np.int64)
-    _recover_columns(frame, window, rows, interlaced, colors, recipe, taps, buffers)
-
-
 def recover_planes(
     frame: Frame,
     window: Window,
@@ -150,6 +136,7 @@ def recover_planes(
     taps = recipe.taps(1, window.height), recipe.taps(2, window.width)
 
     def work(first: int, last: int) -> None:
-        _recover_rows(frame, window, (first, last), interlaced, colors, recipe, taps)
+        buffers = new_planes(), new_planes(), np.empty(3, np.int64)
+        _recover_rows(frame, window, (first, last), interlaced, colors, recipe, taps, buffers)
 
     over_strips(work, window.height)

@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hazelearn.kernels import runs
-from hazelearn.kernels.full_size import STRIP_PIXELS, rgb_rows, white_level
-from hazelearn.kernels.runs import BASE, BLUE, FIELD, GREEN, LIGHT, LOWER, RED, RUN
-from hazelearn.kernels.strips import inner, kernel, over_strips
+from hazelearn.kernels.full_size import rgb_rows, white_level
+from hazelearn.kernels.instructions import prefetch
+from hazelearn.kernels.runs import BASE, BLUE, FIELD, LIGHT, LOWER, RED, RUN
+from hazelearn.kernels.strips import inner, lean_kernel, over_strips, pasted
 from hazelearn.kernels.taps import linear_taps
+from hazelearn.kernels.threads import thread_count
+from hazelearn.settings.constants import GRAIN_LIMITS
 
 _LINE = 16  # floats in a cache line
+_AHEAD = 2  # rows
+_LEAST_PIXELS, _MOST_PIXELS = 2**17, 2**20  # in a strip, which begins by widening its grids afresh
 
 # For each of the three grids: the cell before a pixel, and the share of the next one.
 Taps = tuple[np.ndarray, np.ndarray]
@@ -54,14 +59,19 @@ class Recipe(NamedTuple):
             offset, muting, balance, lift = finish
             light, gain = light + np.concatenate([offset, muting]), np.exp(lift.item())
             strength, mix = max(strength, 1), min(strength, 1)
-        denoise = 0 if grain is None else denoise
+        if grain is None:
+            grain, denoise = np.zeros((4, 1, 1)), 0
+        else:  # calmness becomes the limit for the length of a colour's distance from the base
+            least, most = (3**0.5 * limit for limit in GRAIN_LIMITS)
+            grain = np.concatenate([grain[:3], least + (most - least) * grain[3:]])
+        switches = t0, sky_tolerance, guard, strength, mix, denoise, gain, finish is not None
         veiling = veil * min(strength, 1) * airlight
         arrays = (
             field,
             light,
-            np.zeros((4, 1, 1)) if grain is None else grain,
+            grain,
             np.empty((3, 0)) if curve is None else curve,
-            [t0, sky_tolerance, guard, strength, mix, denoise, gain, *veiling, *balance.ravel()],
+            [*switches, veil, *veiling, *balance.ravel()],
         )
         return cls(*(np.ascontiguousarray(array, np.float32) for array in arrays))
 
@@ -70,43 +80,32 @@ class Recipe(NamedTuple):
         return _taps(tuple(grid.shape[axis] for grid in self[:3]), size)
 
 
-@kernel
 def new_planes() -> np.ndarray:
     """Allocate a run's buffer on a cache line: vectors that straddle two cost double."""
     spare = np.zeros(runs.BUFFER + _LINE, np.float32)
-    return spare[_LINE - np.int64(spare.ctypes.data) // spare.itemsize % _LINE :]
-
-
-@inner
-def _widen(
-    grid: np.ndarray, row: int, left: np.ndarray, share: np.ndarray, out: np.ndarray
-) -> None:
-    """Stretch a grid's row over a run. The four channels share the work of finding each cell."""
-    a, b, c, d = grid[0, row], grid[1, row], grid[2, row], grid[3, row]
-    last = np.uint32(len(a) - 1)
-    for x in range(len(left)):
-        i, f = left[x], share[x]
-        j = min(i + np.uint32(1), last)
-        out[x] = a[i] + f * (a[j] - a[i])
-        out[RUN + x] = b[i] + f * (b[j] - b[i])
-        out[2 * RUN + x] = c[i] + f * (c[j] - c[i])
-        out[3 * RUN + x] = d[i] + f * (d[j] - d[i])
+    return spare[_LINE - spare.ctypes.data // spare.itemsize % _LINE :]
 
 
 @inner
 def _hold(
     grid: np.ndarray, row: int, held: int, taps: Taps, planes: np.ndarray, lower: np.ndarray
 ) -> None:
-    """Widen a grid's row and the next. They serve many rows of the photo."""
+    """Stretch a grid's row and the next over a run. They serve many rows of the photo."""
+    (left, share), last = taps, np.uint32(grid.shape[2] - 1)
     for wanted in range(row + 1 if row == held + 1 else row, row + 2):
         for x in range(4 * RUN):
             planes[x] = lower[x]
-        _widen(grid, min(wanted, grid.shape[1] - 1), taps[0], taps[1], lower)
+        y = np.uint32(wanted - (wanted == grid.shape[1]))
+        for x in range(len(left)):
+            i, f = left[x], share[x]
+            j = np.uint32(i + np.uint32(i < last))
+            for k in range(4):
+                lower[k * RUN + x] = grid[k, y, i] + f * (grid[k, y, j] - grid[k, y, i])
     for x in range(4 * RUN):
         planes[4 * RUN + x] = lower[x] - planes[x]
 
 
-@inner
+@pasted
 def render_run(
     planes: np.ndarray,
     held: np.ndarray,
@@ -143,17 +142,15 @@ def render_run(
 @inner
 def _load(row: np.ndarray, unit: np.float32, planes: np.ndarray) -> None:
     for x in range(len(row) // 3):
-        planes[RED + x] = np.float32(row[3 * x]) * unit
-        planes[GREEN + x] = np.float32(row[3 * x + 1]) * unit
-        planes[BLUE + x] = np.float32(row[3 * x + 2]) * unit
+        for k in range(3):
+            planes[k * RUN + x] = np.float32(row[3 * x + k]) * unit
 
 
 @inner
 def _store(planes: np.ndarray, white: np.float32, rounding: np.float32, row: np.ndarray) -> None:
     for x in range(len(row) // 3):
-        row[3 * x] = planes[RED + x] * white + rounding
-        row[3 * x + 1] = planes[GREEN + x] * white + rounding
-        row[3 * x + 2] = planes[BLUE + x] * white + rounding
+        for k in range(3):
+            row[3 * x + k] = planes[k * RUN + x] * white + rounding
 
 
 @inner
@@ -162,8 +159,8 @@ def _swap_red_and_blue(planes: np.ndarray) -> None:
         planes[RED + x], planes[BLUE + x] = planes[BLUE + x], planes[RED + x]
 
 
-@inner
-def _recover_columns(
+@lean_kernel
+def _recover_rows(
     rows: np.ndarray,
     out: np.ndarray,
     first: int,
@@ -174,29 +171,23 @@ def _recover_columns(
     held: np.ndarray,
 ) -> None:
     width, white, rounding, bgr = rows.shape[1] // 3, scale[0], scale[1], scale[2] > 0
+    ahead = _AHEAD * rows.shape[1] * rows.itemsize
     for start in range(0, width, RUN):
         stop = min(start + RUN, width)
         held[0] = held[1] = held[2] = -2
         for y in range(len(rows)):
-            _load(rows[y][3 * start : 3 * stop], np.float32(1) / white, planes)
+            source, target = rows[y][3 * start : 3 * stop], out[y][3 * start : 3 * stop]
+            # Rows lie too far apart for the processor to foresee the next.
+            for offset in range(ahead, ahead + 3 * RUN * rows.itemsize + 1, 4 * _LINE):
+                prefetch(np.int64(source.ctypes.data) + offset)
+                prefetch(np.int64(target.ctypes.data) + offset)
+            _load(source, np.float32(1) / white, planes)
             if bgr:
                 _swap_red_and_blue(planes)
             render_run(planes, held, recipe, taps[0], taps[1], first + y, start, stop)
             if bgr:
                 _swap_red_and_blue(planes)
-            _store(planes, white, rounding, out[y][3 * start : 3 * stop])
-
-
-@kernel
-def _recover_rows(
-    rows: np.ndarray,
-    out: np.ndarray,
-    first: int,
-    recipe: Recipe,
-    taps: tuple[Taps, Taps],
-    scale: np.ndarray,
-) -> None:
-    _recover_columns(rows, out, first, recipe, taps, scale, new_planes(), np.empty(3, np.int64))
+            _store(planes, white, rounding, target)
 
 
 def recover_pixels(pixels: np.ndarray, out: np.ndarray, recipe: Recipe, bgr: bool = False) -> None:
@@ -209,9 +200,10 @@ def recover_pixels(pixels: np.ndarray, out: np.ndarray, recipe: Recipe, bgr: boo
         rows, target = rgb_rows(pixels[start:stop]), out[start:stop]
         direct = channels == 3 and target.flags.c_contiguous and target.dtype == rows.dtype
         result = target.reshape(rows.shape) if direct else np.empty_like(rows)
-        _recover_rows(rows, result, start, recipe, taps, scale)
+        _recover_rows(rows, result, start, recipe, taps, scale, new_planes(), np.empty(3, np.int64))
         if not direct:
             result = result.reshape(stop - start, width, 3)
             target[...] = result if channels == 3 else result[..., 1:2]
 
-    over_strips(work, height, max(16, STRIP_PIXELS // width))
+    shared_out = max(-(-height // (4 * thread_count())), _LEAST_PIXELS // width)
+    over_strips(work, height, max(16, min(shared_out, _MOST_PIXELS // width)))

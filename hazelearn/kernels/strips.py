@@ -1,34 +1,73 @@
 """Compiling a loop, and running it over strips of rows on all cores."""
 
+import hashlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
-import torch
+from numba.core import event
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-_INNER_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "forceinline": True,  # a call would copy the description of every array
-    "fastmath": {"nnan", "ninf", "nsz", "contract", "reassoc"},  # dividing beats estimating 1 / x
+from hazelearn.kernels.threads import thread_count
+from hazelearn.settings import constants
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # which would compile everything a second time
 }
+# Without allocation, references to arrays go uncounted. Dividing beats estimating 1 / x.
+_LEAN = _OPTIONS | {"_nrt": False, "fastmath": {"nnan", "ninf", "nsz", "contract", "reassoc"}}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+@cache
+def _sources_digest() -> str:
+    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(constants.__file__)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+def kernel(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Callable[..., Any]:
     """Compile on first use. Threads are ours, since numba's own do not survive a fork."""
+    # numba's cache watches only the function's own file, but is found by this name.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a kernel that allocates nothing."""
+    return kernel(function, _LEAN)
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a step of a kernel. It may not allocate, so its arrays' references go uncounted."""
-    return numba.njit(**_OPTIONS | _INNER_OPTIONS)(function)
+    """Compile a step that allocates nothing. A call would copy the description of every array."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_LEAN)(function)
+
+
+def pasted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Paste a sequence of steps into its caller: a level of `inner` compiles all below it again."""
+    return numba.njit(inline="always", **_LEAN)(function)
+
+
+def announcing_compilation(say: Callable[[str], object]) -> AbstractContextManager[Any]:
+    """Explain the wait when the first loop that is not in the cache is about to be compiled."""
+    unsaid = ["Compiling for this processor. It takes some seconds, and is done once."]
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if unsaid:
+                say(unsaid.pop())
+
+        def on_end(self, _: Any) -> None: ...
+
+    return event.install_listener("numba:compile", Listener())
 
 
 @cache
@@ -38,7 +77,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def over_strips(work: Callable[[int, int], object], rows: int, step: int | None = None) -> None:
     """Call work(start, stop) for all rows. Without a step, each thread gets one strip."""
-    threads = torch.get_num_threads()
+    threads = thread_count()
     height = max(1, -(-rows // threads) if step is None else step)
     starts = iter(range(0, rows, height))
 

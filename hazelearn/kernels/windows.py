@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hazelearn.kernels.strips import kernel, over_strips
+from hazelearn.kernels.strips import kernel, lean_kernel, over_strips
 
 _LARGEST = np.finfo(np.float32).max
 
@@ -148,6 +148,36 @@ def window_min(image: np.ndarray, radius: int) -> np.ndarray:
 
 def window_mean(image: np.ndarray, radius: int) -> np.ndarray:
     return _per_plane(_mean_rows, image, radius)
+
+
+@lean_kernel
+def _narrow_means(planes: np.ndarray, radius: int, line: np.ndarray, out: np.ndarray) -> None:
+    """`line` has zeros for margins."""
+    count, height, width = planes.shape
+    sums = line[radius:]
+    for k in range(count):
+        for y in range(height):
+            top, bottom, row = max(y - radius, 0), min(y + radius + 1, height), out[k, y]
+            for x in range(width):
+                sums[x] = row[x] = 0
+            for source in range(top, bottom):
+                for x in range(width):
+                    sums[x] += planes[k, source, x]
+            for shift in range(2 * radius + 1):
+                shifted = line[shift:]
+                for x in range(width):
+                    row[x] += shifted[x]
+            for x in range(width):
+                across = min(x, radius) + min(width - 1 - x, radius) + 1
+                row[x] /= np.float32(across * (bottom - top))
+
+
+def narrow_mean(image: np.ndarray, radius: int) -> np.ndarray:
+    """Add up each window directly, which is quicker than running sums for a small radius."""
+    planes = np.ascontiguousarray(image).reshape(-1, *image.shape[2:])
+    out = np.empty_like(planes)
+    _narrow_means(planes, radius, np.zeros(image.shape[3] + 2 * radius, np.float32), out)
+    return out.reshape(image.shape)
 
 
 def grey_guided(

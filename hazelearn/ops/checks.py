@@ -1,5 +1,6 @@
 """Argument checks and precision handling that every operator shares."""
 
+import math
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
@@ -86,6 +87,6 @@ def suits_kernel(*tensors: Tensor, pixels: int | None = None) -> bool:
         and tensor.shape[-2] * tensor.shape[-1] >= (_KERNEL_PIXELS if pixels is None else pixels)
         and not (tensor.requires_grad and torch.is_grad_enabled())
         and forward_ad.unpack_dual(tensor).tangent is None
-        and tensor.sum().isfinite()  # running sums would carry a NaN far beyond its window
+        and math.isfinite(tensor.detach().sum())  # running sums would carry a NaN far
         for tensor in tensors
     )

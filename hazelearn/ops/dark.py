@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from hazelearn.ops.checks import check_image
+from hazelearn.ops.checks import check_image, suits_kernel
 from hazelearn.ops.filters import min_filter
 from hazelearn.ops.ranks import top_threshold
 from hazelearn.settings.constants import AIRLIGHT_FRACTION, PATCH
@@ -39,6 +39,9 @@ def mean_color(image: Tensor, mask: Tensor) -> Tensor:
 
 def brightest_color(image: Tensor, mask: Tensor) -> Tensor:
     """Return the colour of the most intense marked pixel, (B, C, 1, 1)."""
+    if suits_kernel(image) and len(image) == 1:  # few are marked, so look at those alone
+        image = image.flatten(2)[..., mask.numpy().ravel().nonzero()[0], None]
+        mask = torch.ones_like(image[:, :1], dtype=torch.bool)
     intensity = torch.where(mask, image.detach().sum(1, keepdim=True), -torch.inf)
     return mean_color(image, intensity == intensity.amax((2, 3), keepdim=True))
 

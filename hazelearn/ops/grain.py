@@ -15,7 +15,6 @@ from hazelearn.ops.tone import ramp
 from hazelearn.settings.constants import (
     CALM_CONTRAST,
     GRAIN_LIMITS,
-    GRAIN_SIDE,
     NOISE_CEILING,
     NOISE_SHARE,
     SMOOTHING_RADIUS,
@@ -28,20 +27,22 @@ def _inner(plane: Tensor) -> Tensor:
     return F.pad(plane[..., margin:-margin, margin:-margin], (margin,) * 4, mode="replicate")
 
 
+def _compiled_mean(image: Tensor, *, radius: int) -> Tensor:
+    from hazelearn.kernels.windows import narrow_mean
+
+    return torch.from_numpy(narrow_mean(image.detach().numpy(), radius))
+
+
 def structure_of(photo: Tensor) -> tuple[Tensor, Tensor]:
-    """Smooth a photo that is GRAIN_SIDE pixels square, and map its structure's RMS contrast.
+    """Smooth a small photo, and map the RMS contrast of its structure.
 
     Noise has a known, small share of its energy in the coarser of two bands. Structure has more.
     """
-    if suits_kernel(photo, pixels=0) and photo.shape[1:] == (3, GRAIN_SIDE, GRAIN_SIDE):
-        from hazelearn.kernels.structure import structure_maps
-
-        maps = torch.from_numpy(structure_maps(photo.detach().contiguous().numpy()))
-        return maps[:, :3], maps[:, 3:]
-    grey, smooth = luma(photo), box_filter(photo, radius=SMOOTHING_RADIUS)
-    soft = box_filter(grey, radius=1)
+    mean = _compiled_mean if suits_kernel(photo, pixels=0) else box_filter
+    grey, smooth = luma(photo), mean(photo, radius=SMOOTHING_RADIUS)
+    soft = mean(grey, radius=1)
     bands = _inner(torch.cat([grey - soft, soft - luma(smooth)], dim=1))
-    fine, coarse = box_filter(bands.square(), radius=2).split(1, dim=1)
+    fine, coarse = mean(bands.square(), radius=2).split(1, dim=1)
     energy = coarse + NOISE_SHARE * (fine - 2 * fine.clamp(max=NOISE_CEILING**2))
     return smooth, energy.clamp(min=1e-10).sqrt()
 

@@ -3,7 +3,10 @@
 import torch
 from torch import Tensor
 
+from hazelearn.ops.checks import suits_kernel
 from hazelearn.ops.tracing import fixed
+
+_SIEVE = 13  # a prime, so that the sample does not fall in columns
 
 
 def _at_place(values: Tensor, place: Tensor, *, largest: bool) -> Tensor:
@@ -16,6 +19,12 @@ def _length(values: Tensor) -> Tensor:
 
 
 def _extreme(values: Tensor, count: int, *, largest: bool) -> Tensor:
+    single = values.ndim == 3 and suits_kernel(values) and values.shape[:2] == (1, 1)
+    if single and _SIEVE * count < values.shape[2]:
+        # A sample's answer is never more extreme than the whole's, so it rules most values out.
+        bound = _extreme(values[..., ::_SIEVE], count, largest=largest).item()
+        row = values.detach().numpy()
+        values = torch.from_numpy(row[row >= bound if largest else row <= bound])[None, None]
     best = values.topk(count, largest=largest, sorted=False).values
     return best.amin(-1, keepdim=True) if largest else best.amax(-1, keepdim=True)
 

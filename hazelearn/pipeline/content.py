@@ -14,6 +14,7 @@ Box = tuple[slice, slice]
 
 BORDER_LEVEL = 0.02  # leaves room for JPEG ringing
 _BLACK = 1.5 / 255
+_CUT_SIDE = 128  # from here on, the last three lines make no difference to a mean
 _GLANCE_STEP = 32  # a few rows show that most photos have colour
 
 
@@ -80,8 +81,9 @@ def without_holes(photo: Tensor, transparent: np.ndarray | None = None) -> Tenso
 def is_flat(photos: Tensor) -> Tensor:
     """Mark, as (B, 1, 1, 1), the photos that show one colour and at most a little noise."""
     height, width = photos.shape[-2:]
-    if fixed(height, width) and height % 4 == width % 4 == 0:  # much quicker than `shrink`
-        coarse = photos.unflatten(2, (4, -1)).mean(3).unflatten(3, (4, -1)).mean(4)
+    if fixed(height, width) and min(height, width) >= _CUT_SIDE:  # much quicker than `shrink`
+        even = photos[..., : height - height % 4, : width - width % 4]
+        coarse = even.unflatten(2, (4, -1)).mean(3).unflatten(3, (4, -1)).mean(4)
     else:
         coarse = shrink(photos, (4, 4))
     flat = (coarse.amax((2, 3)) - coarse.amin((2, 3))).amax(1) < 2 / 255

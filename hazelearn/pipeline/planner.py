@@ -14,6 +14,7 @@ from hazelearn.methods.stages import Adjust, Rough
 from hazelearn.ops.checks import HALF
 from hazelearn.ops.resize import bounded_size, shrink
 from hazelearn.ops.tone import brightening_curve, identity_curve, tone_curve
+from hazelearn.ops.tracing import readable
 from hazelearn.pipeline.content import is_flat, is_grey
 from hazelearn.pipeline.finishing import finish_by_rule, haziness, restricted
 from hazelearn.pipeline.plan import Plan, haze_free
@@ -122,7 +123,7 @@ class Pipeline(nn.Module):
         field = self._refiner(rough.transmission, rough.weight, photo, **wanted)
         finish = rough.finish
         flat = is_flat(seen)  # such an image holds no evidence of haze
-        if given is None:
+        if given is None and (not readable(flat) or flat.any()):
             field = torch.where(flat, haze_free(field), field)
         if finish is not None:
             finish = restricted(finish, grey=grey, flat=flat)

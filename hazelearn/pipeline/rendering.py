@@ -1,4 +1,4 @@
-"""From a plan to the picture, with gradients. kernels/recovery.py is the compiled twin."""
+"""From a plan to the picture, with gradients. kernels/runs.py does the same for arrays."""
 
 import torch
 from torch import Tensor

@@ -16,6 +16,8 @@ METHODS = all_methods()
     [
         *({"method": method} for method in ("learned", "dcp", "dcp-sky", "levels", "gmm")),
         {"method": "learned", "strength": 2},
+        {"method": "learned", "strength": 0.6, "sky_tolerance": 0.3, "exposure": 2},
+        {"method": "haze-lines", "working_size": 64, "airlight": 0.9, "white_balance": 1},
         {"method": "dcp", "strength": 0.4, "working_size": None, "guide": "color"},
         {"method": "dcp", "tone": "contrast", "working_size": 64, "airlight": 0.9},
     ],

@@ -61,6 +61,15 @@ def test_small_planes_are_filtered_like_any_others(monkeypatch):
     torch.testing.assert_close(quick, ops.box_filter(image, radius=5))
 
 
+def test_a_large_images_airlight_is_found_as_in_a_batch():
+    image = (torch.rand(1, 3, 400, 400) * 50).round() / 50  # with ties
+    for fraction in (0.001, 0.05, 0.5):
+        options = {"fraction": fraction, "patch": 3}
+        expected = ops.estimate_airlight(image.repeat(2, 1, 1, 1), **options)[:1]
+        torch.testing.assert_close(ops.estimate_airlight(image, **options), expected)
+    torch.testing.assert_close(ops.auto_levels(image[:, :1]), ops.auto_levels(image)[:, :1])
+
+
 def test_at_the_size_where_kernels_do_run():
     image = torch.rand(1, 1, 400, 400)
     assert checks.suits_kernel(image)

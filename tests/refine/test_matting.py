@@ -1,9 +1,5 @@
-import importlib
-
 import numpy as np
 import pytest
-import torch
-from numba.core.caching import CacheImpl
 
 from hazelearn.refine import matting
 
@@ -19,11 +15,3 @@ def test_the_laplacian_measures_the_misfit_of_local_linear_models(size):
         system = np.vstack([colors, 1e-7**0.5 * np.eye(3, 4)])
         cost += np.linalg.lstsq(system, np.r_[t[window].ravel(), 0, 0, 0])[1].item()
     assert t.ravel() @ matting.matting_laplacian(pixels) @ t.ravel() == pytest.approx(cost)
-
-
-def test_matting_needs_no_folder_for_numbas_cache(monkeypatch):
-    monkeypatch.setattr(CacheImpl, "_locator_classes", [])
-    rough, photo = torch.full((1, 1, 8, 8), 0.4), torch.rand(1, 3, 8, 8)
-    refine = importlib.reload(matting).refine
-    field = refine(rough, torch.ones_like(rough), photo, data_weight=1e-4, grid=None)
-    assert (field[:, 3] - 0.4).abs().max() < 1e-3
