@@ -15,10 +15,12 @@ from hazelearn.datasets.layouts import DataSet, joined
 from hazelearn.datasets.manifest import Copy, read_copies
 from hazelearn.datasets.matching import Pair
 from hazelearn.datasets.splits import split_named
-from hazelearn.datasets.survey import Survey, counted
+from hazelearn.datasets.survey import OUR_OWN, Survey, counted
 from hazelearn.errors import UsageError, some_of, unknown
+from hazelearn.settings.discovery import extension
 
 _HELD_OUT_FIRST = ("test", "val", "train")
+_LABELS = ("json", "xml", "txt")
 _BY_PRODUCTS = ("clear", "transmission")  # which `synthesize` may leave beside a copy
 
 
@@ -134,13 +136,12 @@ def survey_labelled(root: Path, *, split: str | None, skip: Sequence[Path] = ())
     copies = read_copies(root) if root.is_dir() else []
     split = split and (split_named(split) or split)
     files = every_file(root, skip)
-    if copies:
-        extras = {
-            folder / n for folder in (root, *(c.folder for c in copies)) for n in _BY_PRODUCTS
-        }
-        files = [file for file in files if extras.isdisjoint(file.parents)]
+    extras = {copy.folder / name for copy in copies for name in _BY_PRODUCTS}
+    # A folder of such a name that holds labels is the data set's own.
+    extras -= {path for file in files if extension(file) in _LABELS for path in file.parents}
+    usable = [file for file in files if extras.isdisjoint(file.parents)]
     readings = [
-        _read(root, folder, [file for file in files if folder in file.parents], split)
+        _read(root, folder, [file for file in usable if folder in file.parents], split)
         for folder in [copy.folder for copy in copies] or [root]
     ]
     sets = [list(_sets(root, reading)) for reading in readings]
@@ -159,9 +160,7 @@ def survey_labelled(root: Path, *, split: str | None, skip: Sequence[Path] = ())
         split,
         splits=sorted(scored - {""}),
         left_out=sorted(named - scored - {"trainval"}) if split else [],
-        ignored=[
-            file for file in files if file not in known and not (copies and file.parent == root)
-        ],
+        ignored=[file for file in files if file not in known and not file.name.endswith(OUR_OWN)],
         doubts=doubts,
         labels=labels,
         copies={

@@ -18,7 +18,7 @@ from hazelearn.settings.discovery import READABLE, extension
 from hazelearn.settings.rules.files import PHOTO_FORMATS
 
 UNMASKED = "these pairs are aligned only inside their masks, which only `evaluate` applies."
-_OUR_OWN = (MANIFEST, "config.yaml")
+OUR_OWN = (MANIFEST, "config.yaml")
 
 
 def counted(count: int, noun: str) -> str:
@@ -214,6 +214,6 @@ def survey(
         chosen,
         splits=sorted(set(map(split_of, photos)) - {""}),
         left_out=sorted({split_of(name) or name.parts[0] for name in outside}),
-        ignored=[f for f in (*files, *truths) if f not in used and f.name not in _OUR_OWN],
+        ignored=[f for f in (*files, *truths) if f not in used and f.name not in OUR_OWN],
         doubts=doubts,
     )

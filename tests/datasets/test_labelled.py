@@ -225,3 +225,15 @@ def test_boxes_on_the_stored_pixels_turn_with_the_photo(orientation):
     )
     assert placed(Labels([expected], (48, 64)), (48, 64), orientation) == ([expected], [])
     assert "EXIF" in placed(Labels([expected]), (48, 64), orientation)[1][0]
+
+
+def test_a_copys_clear_photos_are_not_scored_unless_they_are_labelled(cli, tmp_path):
+    for name, folder, extra in (("plain", "town", "[clear]"), ("own", "clear", "[]")):
+        source, copy = tmp_path / name, tmp_path / f"{name}-copy"
+        photos(source / folder, "b")
+        labels(source / folder, "b", ".xml", voc_text)
+        keys = f"images={source}", f"out={copy}", f"also_write={extra}"
+        cli("synthesize", *keys, "layout=same", "beta=1")
+        found = survey_labelled(copy, split=None)
+        assert [pair.name for pair in found.pairs] == [f"{folder}/b.png"]
+        assert [each.density for each in found.copies.values()] == [1]
