@@ -77,7 +77,8 @@ def _coded(tags: Tags, samples: np.ndarray, **options: Any) -> tuple[Fields, lis
     import tifffile
 
     file = io.BytesIO()
-    tifffile.imwrite(file, samples, byteorder=tags.order, bigtiff=False, metadata=None, **options)
+    options |= {"byteorder": tags.order, "bigtiff": False, "metadata": None}
+    tifffile.imwrite(file, samples, **options)
     written = Tags(data := file.getvalue())
     main = written.directory(written.first)
     places = (written.numbers(main[tag]) for tag in (_TILES if _TILES[0] in main else _STRIPS))
@@ -109,7 +110,8 @@ def _picture(tags: Tags, photo: Photo, quality: int | None) -> tuple[Fields, lis
 
     def code(part: np.ndarray, level: int) -> tuple[Fields, list[memoryview]]:
         lossy = {"level": level} | ({"lossless": False} if coding.compression == WEBP else {})
-        return _coded(tags, part, **options, compressionargs=lossy)
+        strips = {} if len(part) == len(samples) else {"tile": None}  # a trial fills no tile
+        return _coded(tags, part, **options | strips, compressionargs=lossy)
 
     def size_of(part: np.ndarray, level: int) -> int:
         return sum(map(len, code(part, level)[1]))
