@@ -14,7 +14,7 @@ def main() -> None:
     with serving(0) as address, sync_playwright() as playwright:
         chromium = shutil.which("chromium") or shutil.which("chromium-browser")
         browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": 1200, "height": 780})
+        page = browser.new_page(viewport={"width": 1300, "height": 780})
         page.set_default_timeout(120_000)
         page.goto(address)
         page.get_by_role("button", name="Pagoda").click()
