@@ -7,13 +7,22 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 import torch
-from peers import opencv_recipe, opencv_tuned, sample_photo, sklearn_mixture, sparse_problem
+from peers import (
+    opencv_recipe,
+    opencv_tuned,
+    reuse_memory,
+    sample_photo,
+    sklearn_mixture,
+    sparse_problem,
+)
 from skimage.metrics import structural_similarity
 
 from hazelearn import dehaze, metrics, ops
@@ -22,6 +31,7 @@ from hazelearn.ops.resize import bounded_size
 from hazelearn.priors.em import em_step, fit_mixture, initial_mixture
 from hazelearn.priors.patch_prior import patch_vectors
 from hazelearn.refine.sparse import solve
+from hazelearn.settings.constants import METHOD
 from hazelearn.settings.methods import method_settings
 from hazelearn.training.estimator.examples import HazeMaker
 
@@ -53,25 +63,32 @@ def in_turn(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
-def dehazing() -> Iterator[Row]:
-    for label, size in (("1080p", FULL_HD), ("12 MP", TWELVE_MP)):
-        yield from _dehazing(label, sample_photo(*size))
-
-
-def _dehazing(label: str, photo: np.ndarray) -> Iterator[Row]:
+def _against_tuned(label: str, photo: np.ndarray, *methods: str) -> Iterator[Row]:
     working = bounded_size(photo.shape[:2], method_settings("dcp", {})["working_size"])
-    plain, native = timed(lambda: opencv_recipe(photo), 5)
-    tuned, default, ours = in_turn(
-        lambda: opencv_tuned(photo, working), lambda: dehaze(photo), lambda: dehaze(photo, "dcp")
-    )
-    yield Row(f"Default method, {label}", default, "OpenCV recipe", plain)
-    yield Row(f"Default method, {label}", default, "OpenCV, tuned", tuned)
-    same = cv2.PSNR(dehaze(photo, "dcp", working_size=None), native)
-    yield Row(
-        f"`dcp`, {label}", ours, "OpenCV recipe", plain, f"{same:.0f} dB at native size", same > 30
-    )
-    same = cv2.PSNR(dehaze(photo, "dcp"), opencv_tuned(photo, working))
-    yield Row(f"`dcp`, {label}", ours, "OpenCV, tuned", tuned, f"{same:.0f} dB", same > 25)
+    peer = partial(opencv_tuned, photo, working)
+    theirs, *ours = in_turn(peer, *(partial(dehaze, photo, method) for method in methods))
+    for method, seconds in zip(methods, ours, strict=True):
+        row = Row(f"`{method}`, {label}", seconds, "OpenCV, tuned", theirs)
+        yield _compared(row, dehaze(photo, method), peer(), 25) if method == "dcp" else row
+
+
+def _compared(row: Row, ours: np.ndarray, theirs: np.ndarray, least: float) -> Row:
+    same = cv2.PSNR(ours, theirs)
+    return row._replace(agreement=f"{same:.0f} dB", agrees=same > least)
+
+
+def tuned() -> Iterator[Row]:
+    yield from _against_tuned("1080p", sample_photo(*FULL_HD), METHOD, "dcp")
+    yield from _against_tuned("12 MP", sample_photo(*TWELVE_MP), METHOD)
+
+
+def dehazing() -> Iterator[Row]:
+    yield from _against_tuned("12 MP", sample_photo(*TWELVE_MP), "dcp")
+    for label, size in (("1080p", FULL_HD), ("12 MP", TWELVE_MP)):
+        photo = sample_photo(*size)
+        theirs, native = timed(partial(opencv_recipe, photo), 3)
+        row = Row(f"`dcp`, {label}", timed(partial(dehaze, photo, "dcp"))[0], "OpenCV", theirs)
+        yield _compared(row, dehaze(photo, "dcp", working_size=None), native, 30)
 
 
 def filters() -> Iterator[Row]:
@@ -168,25 +185,37 @@ def examples_a_second() -> float:
     return 200 / seconds
 
 
-def main() -> int:
-    parts = {part.__name__: part for part in (dehazing, filters, em, refinement, similarity)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--only", nargs="+", choices=[*parts, "simulator"], default=[*parts, "simulator"]
-    )
-    chosen, agreed = parser.parse_args().only, True
+PARTS = {part.__name__: part for part in (tuned, dehazing, filters, em, refinement, similarity)}
+
+
+def _measured(names: list[str]) -> list[Row]:
+    reuse_memory()
     warnings.filterwarnings("ignore", module="sklearn")
-    print(
-        "| Work | hazelearn, ms | Peer | Peer, ms | Speed-up | Answers |\n|---|--:|---|--:|--:|---|"
-    )
-    for row in (row for name in chosen if name in parts for row in parts[name]()):
-        times = f"{1e3 * row.ours:,.1f} | {row.peer} | {1e3 * row.theirs:,.1f}"
-        verdict = row.agreement if row.agrees else f"DISAGREE: {row.agreement}"
-        print(f"| {row.work} | {times} | {row.theirs / row.ours:.1f}x | {verdict} |", flush=True)
-        agreed &= row.agrees
-    if "simulator" in chosen:
+    return [row for name in names if name in PARTS for row in PARTS[name]()]
+
+
+def _line(rows: tuple[Row, ...]) -> str:
+    """Give one row's median times over the runs, and the range of their ratios."""
+    ours, theirs = 1e3 * np.median([(row.ours, row.theirs) for row in rows], axis=0)
+    ratios = sorted(row.theirs / row.ours for row in rows)
+    worst = min(rows, key=lambda row: row.agrees)
+    verdict = worst.agreement if worst.agrees else f"DISAGREE: {worst.agreement}"
+    spread = f"{ratios[0]:.1f}x to {ratios[-1]:.1f}x"
+    return f"| {worst.work} | {ours:,.1f} | {worst.peer} | {theirs:,.1f} | {spread} | {verdict} |"
+
+
+def main() -> int:
+    parser, everything = argparse.ArgumentParser(description=__doc__), [*PARTS, "simulator"]
+    parser.add_argument("--only", nargs="+", choices=everything, default=everything)
+    parser.add_argument("--runs", type=int, default=3, help="each in a new process (3)")
+    given = parser.parse_args()
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        runs = list(pool.map(_measured, [given.only] * given.runs))
+    print("| Work | hazelearn, ms | Peer | Peer, ms | Speed-up | Answers |")
+    print("|---|--:|---|--:|--:|---|", *map(_line, zip(*runs, strict=True)), sep="\n")
+    if "simulator" in given.only:
         print(f"\nTraining examples a second, on one thread: {examples_a_second():.0f}")
-    return 0 if agreed else 1
+    return 0 if all(row.agrees for rows in runs for row in rows) else 1
 
 
 if __name__ == "__main__":

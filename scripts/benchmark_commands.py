@@ -11,10 +11,11 @@ from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import av
 import numpy as np
-from peers import opencv_tuned, sample_photo
+from peers import opencv_tuned, reuse_memory, sample_photo
 from PIL import Image
 
 from hazelearn import dehaze, dehaze_frames
@@ -72,11 +73,13 @@ def start_up() -> None:
 def one_photo(repeats: int) -> None:
     Image.fromarray(sample_photo(4000, 3000)).save("photo.jpg", quality=92)
     command = partial(hazelearn, "dehaze", "photo.jpg", "-o", "clear.jpg", "--overwrite")
-    command()  # fills the compiler's cache
-    pairs = [(python("-c", "import torch"), command()) for _ in range(repeats)]
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=os.path.abspath("compiled")):
+        first = command()
+        pairs = [(python("-c", "import torch"), command()) for _ in range(repeats)]
     bare, whole = map(min, zip(*pairs, strict=True))
     print(f"importing torch: {bare}")
     print(f"one 12 MP JPEG: {whole}; {whole.seconds - bare.seconds:.2f} s more")
+    print(f"the first time, which compiles: {first}; {first.seconds / whole.seconds:.1f}x")
 
 
 def large_photo() -> None:
@@ -162,6 +165,7 @@ def video(count: int, repeats: int) -> None:
 
 
 def live(count: int) -> None:
+    reuse_memory()
     frames = list(_pan(100, 1080))
     working = bounded_size((1080, 1920), method_settings("dcp", {})["working_size"])
     rates = []

@@ -1,9 +1,25 @@
 """The same work done with other libraries, for the benchmark and the tests."""
 
+import ctypes
+import platform
+import sys
 from typing import Any
 
 import cv2
 import numpy as np
+
+
+def reuse_memory() -> None:
+    """Keep freed memory, as MALLOC_TRIM_THRESHOLD_ and MALLOC_MMAP_MAX_=0 would.
+
+    Otherwise whoever allocates more, which is OpenCV, is mostly timed on page faults.
+    """
+    if platform.libc_ver()[0] != "glibc":
+        print("Not glibc: the times include page faults.", file=sys.stderr)
+        return
+    trim_threshold, mmap_max, mallopt = -1, -4, ctypes.CDLL(None).mallopt
+    mallopt(trim_threshold, 2**31 - 1)
+    mallopt(mmap_max, 0)
 
 
 def sample_photo(width: int, height: int) -> np.ndarray:

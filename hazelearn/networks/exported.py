@@ -55,14 +55,15 @@ class ExportedNetwork:
 
     def __init__(self, network: HazeNetwork) -> None:
         self.symmetric, runtime = network.symmetric, quiet_runtime()
-        weights, self.halves = network.state_dict(), []
+        # Kept, since the runtime need not copy them.
+        self.weights = {k: v.cpu().float().numpy().copy() for k, v in network.state_dict().items()}
+        self.halves = []
         for half, names in record()["weights"].items():
             options = runtime.SessionOptions()
             # With no threads of its own, it has none to spin or to lose in a fork.
             options.intra_op_num_threads = options.inter_op_num_threads = 1
             options.log_severity_level = 3
-            arrays = [weights[name].cpu().float().contiguous().numpy() for name in names]
-            values = [runtime.OrtValue.ortvalue_from_numpy(array) for array in arrays]
+            values = [runtime.OrtValue.ortvalue_from_numpy(self.weights[name]) for name in names]
             options.add_external_initializers(names, values)
             graph = (FOLDER / f"{half}.onnx").read_bytes()
             session = runtime.InferenceSession(graph, options, ["CPUExecutionProvider"])
