@@ -100,9 +100,14 @@ class DetectionResults:
         self.copies, self.classes, self.baseline, self.seed = found.copies, classes, baseline, seed
         self.labels: list[list[Box]] = []
         self.sizes, self.keys, faulty = [], [], defaultdict(list)
+        self.scenes, firsts = list[str](), dict[str, str]()
         for item in self.items:
             record = ledger.get(item.pair.name) or {}
             self.sizes.append(size := tuple(record["size"]))
+            scene = str(item.pair.scene)  # a photo that is there twice is drawn as one
+            self.scenes.append(
+                scene if self.copies else firsts.setdefault(record["sources"][0], scene)
+            )
             self.keys.append(record["detections"])
             boxes, faults = placed(found.labels[item.pair.hazy], size, record["orientation"])
             known = (box for box in boxes if box.name in classes.matched)
@@ -126,7 +131,7 @@ class DetectionResults:
 
     def _resampled(self, images: Sequence[int], verdict: Verdict) -> np.ndarray:
         """Every method gets the same resamples, which is what pairs the differences."""
-        scenes = np.array([str(self.items[image].pair.scene) for image in images])
+        scenes = np.array([self.scenes[image] for image in images])
         parts = [
             _means(np.stack([resampled_precision(each, copies.T) for each in verdict.rankings]))
             for copies in resamples(scenes, self.seed)
@@ -160,7 +165,8 @@ class DetectionResults:
                 "boxes_lost": len(base_found - verdict.found),
                 "classes": dict(zip(classes, parts[1:], strict=True)),
             }
-        return {"boxes": boxes.total(), "classes": about, "methods": rows}
+        scenes = len({self.scenes[image] for image in images})
+        return {"scenes": scenes, "boxes": boxes.total(), "classes": about, "methods": rows}
 
     def _summary(self, sets: Sequence[str]) -> dict[str, Any]:
         images = tuple(i for i, item in enumerate(self.items) if item.dataset in sets)
@@ -183,7 +189,7 @@ class DetectionResults:
         every = list(summary["data"]["sets"])
         for part, sets in [(summary, every), *((s, [n]) for n, s in summary["sets"].items())]:
             group = self._summary(sets)
-            part.update(boxes=group["boxes"], classes=group["classes"])
+            part.update({key: value for key, value in group.items() if key != "methods"})
             for name, row in group["methods"].items():
                 part["methods"][name].update(row)
         if not summary["boxes"]:

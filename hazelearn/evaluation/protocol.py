@@ -47,7 +47,7 @@ def _detection(store: DetectionStore) -> dict[str, Any]:
         f"at most {MOST_DETECTIONS} detections of a class in an image, of any score",
         "boxes": "cut to the upright photo; crowd and difficult ones are neither missed nor found",
         "gained_and_lost": f"at an overlap of 0.5 and a score of {CONFIDENT}, against the baseline",
-        "scenes": "the copies of one photo at several densities are resampled together",
+        "scenes": "equal files, and a photo's copies at several densities, are resampled as one",
         "versions": _versions(("pycocotools", "torchvision")),
     }
 

@@ -108,7 +108,10 @@ def test_nothing_about_the_labels_passes_in_silence(score):
     write(Path("set/Annotations/a.xml"), voc_text([*BOXES["a"], ("car", (70, 0, 80, 9))]))
     write(Path("set/Annotations/b.xml"), voc_text([("car", (30, 8, 99, 40))], size=(128, 96)))
     write(Path("set/Annotations/c.xml"), voc_text(BOXES["c"], difficult=[0]))
+    shutil.copy("set/JPEGImages/c.png", "set/JPEGImages/again.png")
+    write(Path("set/Annotations/again.xml"), voc_text([]))
     printed = score(DETECTOR, data="set")
+    assert (summary(OUT)["images"], summary(OUT)["scenes"]) == (4, 3)
     for text in (printed, (OUT / "table.md").read_text()):
         assert f"motorbike (1 box). To match one, rename it, as in {RENAMED}" in text
         assert "outside the photo, left out: JPEGImages/a.png" in text

@@ -127,7 +127,10 @@ function listChanges(images, method) {
   make("summary", group, {textContent: name + (images.length ? "" : ": none gained or lost")});
   for (const {case: index, boxes} of images) {
     const item = data.cases[index], strip = make("div", group, {className: "strip"});
-    const named = fate => boxes.filter(box => box.fate === fate).map(box => box.name).join(", ");
+    const named = fate => {
+      const names = boxes.filter(box => box.fate === fate).map(box => box.name);
+      return [...new Set(names)].map(one => `${one} ×${names.filter(n => n === one).length}`).join(", ");
+    };
     const told = ["gained", "lost"].filter(named).map(fate => `${fate} ${named(fate)}`).join("; ");
     const before = item.methods[data.baseline].result;
     drawBoxes(picture(strip, before, data.methods[data.baseline], item.name), boxes);
