@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import numba
+import numba.extending
 from llvmlite import ir
-from numba.extending import intrinsic
 
+intrinsic: Any = numba.extending.intrinsic  # untyped, since callers do not pass the context
 _INTEGER = ir.IntType(32)
 
 

@@ -1,6 +1,5 @@
 """Recovery and finishing of every pixel of an (H, W, C) array, in strips of rows."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from hazelearn.kernels.runs import BASE, BLUE, FIELD, LIGHT, LOWER, RED, RUN
 from hazelearn.kernels.strips import inner, lean_kernel, over_strips, pasted
 from hazelearn.kernels.taps import linear_taps
 from hazelearn.kernels.threads import thread_count
-from hazelearn.settings.constants import GRAIN_LIMITS
 
 _LINE = 16  # floats in a cache line
 _AHEAD = 2  # rows
@@ -30,50 +28,13 @@ def _taps(sides: tuple[int, ...], size: int) -> Taps:
 
 
 class Recipe(NamedTuple):
-    """A plan as float32 arrays: three (4, h, w) grids, a (3, knots) curve and plain numbers."""
+    """A plan as float32 arrays: three (4, h, w) grids, a (3, knots) curve and `runs`' numbers."""
 
     field: np.ndarray
     light: np.ndarray
     base: np.ndarray
     curve: np.ndarray
     numbers: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        field: np.ndarray,
-        airlight: np.ndarray,
-        *,
-        curve: np.ndarray | None,
-        finish: Sequence[np.ndarray] | None,
-        grain: np.ndarray | None,
-        denoise: float,
-        veil: float,
-        t0: float,
-        sky_tolerance: float,
-        guard: bool,
-        strength: float,
-    ) -> "Recipe":
-        light, balance, gain, mix = np.append(airlight, 0)[:, None, None], np.zeros(9), 1.0, 1.0
-        if finish is not None:
-            offset, muting, balance, lift = finish
-            light, gain = light + np.concatenate([offset, muting]), np.exp(lift.item())
-            strength, mix = max(strength, 1), min(strength, 1)
-        if grain is None:
-            grain, denoise = np.zeros((4, 1, 1)), 0
-        else:  # calmness becomes the limit for the length of a colour's distance from the base
-            least, most = (3**0.5 * limit for limit in GRAIN_LIMITS)
-            grain = np.concatenate([grain[:3], least + (most - least) * grain[3:]])
-        switches = t0, sky_tolerance, guard, strength, mix, denoise, gain, finish is not None
-        veiling = veil * min(strength, 1) * airlight
-        arrays = (
-            field,
-            light,
-            grain,
-            np.empty((3, 0)) if curve is None else curve,
-            [*switches, veil, *veiling, *balance.ravel()],
-        )
-        return cls(*(np.ascontiguousarray(array, np.float32) for array in arrays))
 
     def taps(self, axis: int, size: int) -> Taps:
         """Locate `size` rows (axis 1) or columns (axis 2) of a photo in the grids."""

@@ -16,7 +16,7 @@ RUN = 128
 RED, GREEN, BLUE, GRAIN = 0, RUN, 2 * RUN, 3 * RUN
 FIELD, LIGHT, BASE = 6 * RUN, 14 * RUN, 22 * RUN
 _STEP, _USED, _FACTOR, _KEPT, LOWER, BUFFER = (plane * RUN for plane in (30, 33, 36, 37, 40, 52))
-# Places in the array of numbers.
+# Places in the array of numbers, which `pipeline.arrays.recipe_of` fills.
 T0, TOLERANCE, GUARD, STRENGTH, MIX, DENOISE, GAIN, FINISHED, VEILED, VEIL = range(10)
 BALANCE = VEIL + 3
 

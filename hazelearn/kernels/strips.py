@@ -1,5 +1,6 @@
 """Compiling a loop, and running it over strips of rows on all cores."""
 
+import gc
 import hashlib
 import os
 from collections.abc import Callable
@@ -22,7 +23,11 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,  # which would compile everything a second time
 }
 # Without allocation, references to arrays go uncounted. Dividing beats estimating 1 / x.
-_LEAN = _OPTIONS | {"_nrt": False, "fastmath": {"nnan", "ninf", "nsz", "contract", "reassoc"}}
+_LEAN: dict[str, Any] = _OPTIONS | {
+    "_nrt": False,
+    "fastmath": {"nnan", "ninf", "nsz", "contract", "reassoc"},
+}
+_INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True, "forceinline": True}
 
 
 @cache
@@ -48,7 +53,7 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a step that allocates nothing. A call would copy the description of every array."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_LEAN)(function)
+    return numba.njit(**_INNER)(function)
 
 
 def pasted(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,15 +62,23 @@ def pasted(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def announcing_compilation(say: Callable[[str], object]) -> AbstractContextManager[Any]:
-    """Explain the wait when the first loop that is not in the cache is about to be compiled."""
+    """Explain the wait for the first loop that is not in the cache, and shorten each.
+
+    Only a command should use this, since it pauses the garbage collector meanwhile.
+    """
     unsaid = ["Compiling for this processor. It takes some seconds, and is done once."]
+    collecting: list[bool] = []
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
             if unsaid:
                 say(unsaid.pop())
+            collecting.append(gc.isenabled())
+            gc.disable()
 
-        def on_end(self, _: Any) -> None: ...
+        def on_end(self, _: Any) -> None:
+            if collecting.pop():
+                gc.enable()
 
     return event.install_listener("numba:compile", Listener())
 

@@ -57,7 +57,7 @@ class ExportedNetwork:
         self.symmetric, runtime = network.symmetric, quiet_runtime()
         # Kept, since the runtime need not copy them.
         self.weights = {k: v.cpu().float().numpy().copy() for k, v in network.state_dict().items()}
-        self.halves = []
+        self.halves: list[Any] = []
         for half, names in record()["weights"].items():
             options = runtime.SessionOptions()
             # With no threads of its own, it has none to spin or to lose in a fork.

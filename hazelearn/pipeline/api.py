@@ -38,7 +38,7 @@ Kind = TypeVar("Kind", Image.Image, np.ndarray, Tensor)
 
 
 def _pictures(source: Given, *, singly: bool = False) -> list[Picture]:
-    if isinstance(source.pixels, np.ndarray):
+    if source.bgr is not None:
         return [ArrayPicture(source.pixels, bgr=source.bgr)]
     check_image(source.pixels, "the image", channels=(3,))
     check_values(hazy := widened(source.pixels))
@@ -134,11 +134,6 @@ def estimate(
     return _estimated(shared_pipeline(method, STRENGTH, options, device), source, method, options)
 
 
-def _batch(hazy: Tensor) -> Given:
-    check_image(hazy, "the image", channels=(3,))  # a module takes no arrays
-    return Given(hazy)
-
-
 class Dehazer(nn.Module):
     """A method as a differentiable module over float (B, 3, H, W) tensors in [0, 1].
 
@@ -169,14 +164,14 @@ class Dehazer(nn.Module):
     def forward(self, hazy: Tensor) -> Tensor:
         """Return the clear images, in [0, 1]."""
         if isinstance(self._pipeline, Pipeline):
-            return _dehazed(self._pipeline, _batch(hazy))
+            return _dehazed(self._pipeline, Given(hazy))
         return self._pipeline(hazy)
 
     def estimate(self, hazy: Tensor) -> Estimate:
         """Return what the method finds. `strength` and tone play no part in it."""
         if not isinstance(self._pipeline, Pipeline):
             raise UsageError(NO_ESTIMATE)
-        return _estimated(self._pipeline, _batch(hazy), *self._made_with)
+        return _estimated(self._pipeline, Given(hazy), *self._made_with)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the weights as a safetensors file that `weights=` reads."""

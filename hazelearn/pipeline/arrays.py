@@ -1,7 +1,5 @@
 """The driver's adapter for NumPy arrays, with compiled full-size steps."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -17,6 +15,7 @@ from hazelearn.pipeline.driver import Picture
 from hazelearn.pipeline.estimates import Estimate, estimate_of
 from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
+from hazelearn.settings.constants import GRAIN_LIMITS, RECOVERY
 
 
 def check_array(pixels: np.ndarray) -> None:
@@ -38,19 +37,25 @@ def check_array(pixels: np.ndarray) -> None:
 def recipe_of(pipeline: Pipeline, plan: Plan) -> Recipe:
     """Turn the plan for one photo into the arrays that the compiled pass reads."""
 
-    def first(tensor: Any) -> Any:
-        return None if tensor is None else tensor[0].detach().cpu().numpy()
+    def first(tensor: Tensor) -> np.ndarray:
+        return tensor[0].detach().cpu().numpy()
 
-    return Recipe.of(
-        first(plan.field),
-        first(plan.airlight).ravel(),
-        curve=first(plan.curve),
-        finish=plan.finish and list(map(first, plan.finish)),
-        grain=first(plan.grain),
-        denoise=float(plan.denoise),
-        veil=float(plan.veil),
-        **pipeline.recovery,
-    )
+    airlight, strength = first(plan.airlight).ravel(), pipeline.recovery["strength"]
+    light, balance, gain, mix = np.append(airlight, 0)[:, None, None], np.zeros(9), 1.0, 1.0
+    if plan.finish is not None:
+        offset, muting, balance, lift = map(first, plan.finish)
+        light, gain = light + np.concatenate([offset, muting]), np.exp(lift.item())
+        strength, mix = max(strength, 1), min(strength, 1)
+    base, denoise, veil = np.zeros((4, 1, 1)), 0.0, float(plan.veil) * min(strength, 1)
+    if plan.grain is not None:  # calmness becomes the limit for a colour's distance from the base
+        base, denoise = first(plan.grain).copy(), float(plan.denoise)
+        least, most = (3**0.5 * limit for limit in GRAIN_LIMITS)
+        base[3] = least + (most - least) * base[3]
+    curve = np.empty((3, 0)) if plan.curve is None else first(plan.curve)
+    numbers = [*map(pipeline.recovery.get, RECOVERY), strength, mix, denoise, gain]
+    numbers += [plan.finish is not None, veil, *(veil * airlight), *balance.ravel()]
+    arrays = first(plan.field), light, base, curve, numbers
+    return Recipe(*(np.ascontiguousarray(array, np.float32) for array in arrays))
 
 
 class ArrayPicture(Picture):

@@ -1,7 +1,7 @@
 """The one sequence that every picture goes through: crop, shrink, plan, measure noise, render."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -39,7 +39,7 @@ def plain_torch() -> Iterator[None]:
 class Picture(ABC):
     """The steps that differ between kinds of input. Building one crops it: `box` has no borders."""
 
-    size: Sequence[int]  # height and width
+    size: tuple[int, ...]  # height and width
     box: Box
     in_torch = False  # whether it needs the method's torch code, for batches and gradients
 

@@ -22,7 +22,7 @@ _FOURTEEN_BITS = 2**14  # the widest scale that is guessed in place of 16 bits
 
 class Given(NamedTuple):
     pixels: Any  # an array, or a (B, 3, H, W) RGB tensor
-    bgr: bool = False  # only an array may be
+    bgr: bool | None = None  # an array's order; None for a tensor
     restored: Callable[[Any], Any] = lambda result: result
     framed: Callable[[np.ndarray], np.ndarray] | None = None  # cuts a map to a file's own frame
 
@@ -87,7 +87,7 @@ def given(image: Any, channels: str) -> Given:
             return images.flip(1) if bgr and images.ndim == 4 else images
 
         batch = ordered(image[None] if single else image)
-        return Given(batch, False, lambda clear: ordered(clear)[0] if single else ordered(clear))
+        return Given(batch, None, lambda clear: ordered(clear)[0] if single else ordered(clear))
     if not isinstance(image, Image.Image | str | os.PathLike):
         hint = " cv2.imread gives None for a file that it cannot read." * (image is None)
         raise TypeError(

@@ -55,7 +55,7 @@ class SteadyDehazer:
         return self.held(sample, self.shown.plan)
 
     def __call__(self, frame: Given) -> Any:
-        picture = ArrayPicture(frame.pixels, bgr=frame.bgr)
+        picture = ArrayPicture(frame.pixels, bgr=bool(frame.bgr))
         return frame.restored(Dehazing(self.pipeline, picture, self._plan).result())
 
 
@@ -70,7 +70,7 @@ def _check_many(frames: Any) -> None:
         raise TypeError(
             "dehaze_frames takes frames, not a file. Use: hazelearn dehaze VIDEO -o OUT"
         )
-    shape = frames.shape if isinstance(frames, np.ndarray) and frames.dtype != object else ()
+    shape: Any = frames.shape if isinstance(frames, np.ndarray) and frames.dtype != object else ()
     if isinstance(frames, Image.Image) or len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4):
         raise ValueError(
             "this is a single frame. Give dehaze_frames all of them, as a list or a generator, so "

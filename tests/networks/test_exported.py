@@ -1,3 +1,6 @@
+import sys
+from unittest.mock import patch
+
 import pytest
 import torch
 import torch.nn.functional as F
@@ -5,7 +8,7 @@ from torch.utils._pytree import tree_leaves
 
 from hazelearn import Dehazer, dehaze, dehaze_frames
 from hazelearn.networks.estimator import HazeNetwork
-from hazelearn.networks.exported import exported, record, structure_of
+from hazelearn.networks.exported import exported, quiet_runtime, record, structure_of
 from hazelearn.pipeline.content import is_grey
 from hazelearn.steadying.blending import averaged
 from scripts.make_graphs import code_of, shipped
@@ -60,6 +63,15 @@ def test_arrays_and_frames_take_the_graphs_unasked(monkeypatch):
     monkeypatch.setattr(HazeNetwork, "forward", None)
     for result in (dehaze(hazy_photo(), airlight="0.8,0.8,0.8"), *dehaze_frames([hazy_photo()])):
         assert result.std() > hazy_photo().std()
+
+
+def test_the_runtime_is_imported_without_telemetry(tmp_path, monkeypatch):
+    (tmp_path / "onnxruntime.py").write_text("import os; off = os.getenv('ORT_DISABLE_TELEMETRY')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY", raising=False)
+    with patch.dict(sys.modules):
+        sys.modules.pop("onnxruntime", None)
+        assert quiet_runtime().off == "1"
 
 
 def test_a_module_follows_changes_to_its_weights():

@@ -1,5 +1,6 @@
 """The cache of compiled loops."""
 
+import gc
 import importlib
 import sys
 
@@ -35,3 +36,4 @@ def test_a_loop_is_compiled_once_and_again_when_what_it_uses_changes(tmp_path, m
     assert [run(3), run(3), run(5)] == [(3, 1), (3, 0), (5, 1)]
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])  # no folder can be written
     assert run(5) == (5, 1)
+    assert gc.isenabled()
