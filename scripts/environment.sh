@@ -12,6 +12,9 @@ prepare_environment() {
     if ! cmp -s "$root/pyproject.toml" "$stamp"; then
         echo "Installing into $root/.venv; the first time takes a few minutes." >&2
         (cd "$root" && .venv/bin/python -m pip install --quiet --editable ".${1:+[$1]}")
+        if [ "${1:-}" = dev ]; then  # its own OpenCV would overwrite the contrib build
+            "$root/.venv/bin/python" -m pip install --quiet --no-deps albumentations==2.0.8 albucore==0.0.24
+        fi
         cp "$root/pyproject.toml" "$stamp"
     fi
     export PATH="$root/.venv/bin:$PATH"

@@ -7,6 +7,7 @@ from hypothesis import settings
 from hazelearn.cli.main import main
 from tests.scenes import photo_folder
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # for tests that import ONNX Runtime themselves
 if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and idle threads must not spin
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     torch.set_num_threads(1)
