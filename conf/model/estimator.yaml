@@ -13,7 +13,10 @@ depth_preset: null
 depth_kind: null
 depth_scale: null
 depth_key: null
-hazy: null  # real hazy photos, for losses that need no truth
+depth_model: null  # predicts depth where depth= is not; null is `learned` for the next two folders
+hazy: null  # real hazy photos, whose targets are worked out from their depth
+haze_free: null  # photos to be left alone, such as sand, snow, sunsets and rooms
+curriculum: null  # a file in place of conf/curriculum.yaml
 paired: false  # fine-tune on the hazy and clear pairs in `data`
 init: null  # weights to start from; with paired=true, null means the shipped ones
 without: []  # evidence to withhold, for ablations: gmm, extremes, global

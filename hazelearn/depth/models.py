@@ -17,12 +17,12 @@ from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import to_pixels
 from hazelearn.ops.resize import bounded_size, enlarge, shrink
 from hazelearn.settings.bundled import bundled
+from hazelearn.settings.constants import GROUND_DEPTH
 from hazelearn.settings.imports import named_object, optional_module
 from hazelearn.storage.weights import file_hash
 
 _SIDE = 1024  # models work at about half this, so a larger map would hold no more detail
 _METRIC_FAMILIES = ("depth_pro", "glpn", "tipsv2_dpt", "zoedepth")
-_FARTHEST_GROUND = 0.85  # in the shipped network's depth, where the sky is 1
 
 
 class DepthModel(NamedTuple):
@@ -72,9 +72,9 @@ def _shipped_model(device: torch.device, kind: str | None) -> DepthModel:
         raise UsageError("depth_model=learned gives inverse depth. Leave depth_kind out.")
 
     def run(photo: Tensor) -> Tensor:
-        # The network is taught 0.85 (1 - sqrt(inverse depth)) on the ground.
+        # The network is taught GROUND_DEPTH (1 - sqrt(inverse depth)) on the ground.
         depth = estimate(photo.to(device), "learned").maps["depth"]
-        return (1 - depth / _FARTHEST_GROUND).clamp(min=0).square()
+        return (1 - depth / GROUND_DEPTH).clamp(min=0).square()
 
     weights = bundled("models") / "estimator.safetensors"
     return DepthModel("learned", run, "inverse", [file_hash(weights)])

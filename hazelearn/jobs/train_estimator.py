@@ -1,11 +1,15 @@
 """Training the network behind `learned`."""
 
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
+from hazelearn.datasets.matching import Pair
+from hazelearn.depth.predicted import predict_maps
 from hazelearn.depth.units import DepthUnits
 from hazelearn.errors import UsageError
 from hazelearn.networks.estimator import HazeNetwork
@@ -14,27 +18,39 @@ from hazelearn.runtime.ledger import fingerprint
 from hazelearn.runtime.run import Run
 from hazelearn.settings.methods import method_settings, weight_files
 from hazelearn.training.depth_files import DepthFiles
-from hazelearn.training.estimator.examples import HazeMaker
+from hazelearn.training.estimator.curriculum import Lesson, load_curriculum
+from hazelearn.training.estimator.examples import Example, HazeMaker
 from hazelearn.training.estimator.paired_examples import paired_example
-from hazelearn.training.estimator.real_photos import RealPhotos
+from hazelearn.training.estimator.scenes import Scenes
 from hazelearn.training.estimator.task import WEIGHTS, EstimatorTask, Maker
 from hazelearn.training.loop import Loop
 from hazelearn.training.prior.fit import PriorRecipe
 from hazelearn.training.sources import listing, split_pairs, split_photos, truths
 
+_UNPAIRED_SHARE = 0.2  # of the examples, when photos with no truth are given beside pairs
 
-def _sources(
-    run: Run, data: Path, loop: Loop, depths: DepthFiles, how: dict[str, Any], *, paired: bool
-) -> tuple[list[Path], Maker, Maker | None]:
-    """Return the clear photos to train on, and makers of training and validation examples."""
-    max_pixels = how["max_pixels"]
-    if paired:
-        pairs, held_pairs = split_pairs(run, data, loop.out, **how)
-        make, make_unseen = (partial(paired_example, p, max_pixels) for p in (pairs, held_pairs))
-        return truths(pairs), make, make_unseen if held_pairs else None
-    kept, held = map(depths.without_maps, split_photos(run, data, loop.out, **how))
-    unseen = HazeMaker(held, max_pixels, depths).example if held else None
-    return kept, HazeMaker(kept, max_pixels, depths).example, unseen
+
+def _labelled(run: Run, photos: list[Path], model: str, out: Path, max_pixels: int) -> DepthFiles:
+    """Predict the photos' depth, or find what an earlier start of this run predicted."""
+    run.observer.say(f"Predicting the depth of {len(photos)} photos with {model}.")
+    predict = partial(predict_maps, model, photos, out / "depth", device=run.device)
+    return DepthFiles(run.cluster.once(partial(predict, max_pixels=max_pixels)))
+
+
+def _either(paired: Maker, unpaired: Maker, rng: np.random.Generator) -> Example:
+    return (unpaired if rng.random() < _UNPAIRED_SHARE else paired)(rng)
+
+
+def _maker(
+    lessons: Mapping[str, Lesson], scenes: Iterable[Scenes], pairs: list[Pair], max_pixels: int
+) -> Maker | None:
+    usable = {each.kind: each for each in scenes if each.photos}
+    taught = any(lesson.photos in usable for lesson in lessons.values())
+    unpaired = HazeMaker(lessons, usable).example if taught else None
+    if not pairs:
+        return unpaired
+    paired = partial(paired_example, pairs, max_pixels)
+    return partial(_either, paired, unpaired) if unpaired else paired
 
 
 def _fresh_network(run: Run, photos: list[Path], seed: int, max_pixels: int) -> HazeNetwork:
@@ -54,7 +70,10 @@ def train_estimator(
     depth_scale: float | None,
     depth_preset: str | None,
     depth_key: str | None,
+    depth_model: str | None,
     hazy: Path | None,
+    haze_free: Path | None,
+    curriculum: Path | None,
     paired: bool,
     init: Path | None,
     without: tuple[str, ...],
@@ -73,22 +92,42 @@ def train_estimator(
     start = HazeNetwork.load(init) if init else None
     if paired and depth:
         raise UsageError("paired=true makes no haze, so it has no use for depth=. Drop one.")
+    folders = {"clear": None if paired else data, "hazy": hazy, "haze_free": haze_free}
+    folders = {kind: folder for kind, folder in folders.items() if folder}
+    lessons = load_curriculum(curriculum)
+    for kind in folders.keys() - {lesson.photos for lesson in lessons.values()}:
+        raise UsageError(f"no lesson in {curriculum} has `photos: {kind}`. Add one.")
+    if depth_model and not folders.keys() - ({"clear"} if depth else set()):
+        raise UsageError("depth_model= has no photos to label. Give hazy=, or drop it.")
     units = DepthUnits(depth_kind, depth_scale, depth_preset)
-    depths = DepthFiles.find(run, data, loop.out, depth, units, depth_key)
+    given = DepthFiles.find(run, data, loop.out, depth, units, depth_key)
     how: dict[str, Any] = {"held_out": held_out, "seed": loop.seed, "max_pixels": max_pixels}
-    photos, make, make_unseen = _sources(run, data, loop, depths, how, paired=paired)
-    real, real_unseen = split_photos(run, hazy, loop.out, **how) if hazy else ([], [])
+    pairs, held_pairs = split_pairs(run, data, loop.out, **how) if paired else ([], [])
+    seen: dict[str, Scenes] = {}
+    unseen: list[Scenes] = []
+    for kind, folder in folders.items():
+        assert folder is not None
+        kept, held = map(given.without_maps, split_photos(run, folder, loop.out, **how))
+        depths = given
+        if kind != "clear" or (depth_model and not depth):
+            depths = _labelled(run, kept + held, depth_model or "learned", loop.out, max_pixels)
+        seen[kind] = Scenes(kept, kind, depths, max_pixels)
+        unseen.append(Scenes(held, kind, depths, max_pixels))
+    photos = truths(pairs) if paired else list(seen["clear"].photos)
+    make = _maker(lessons, seen.values(), pairs, max_pixels)
+    assert make is not None
 
     def first_network() -> HazeNetwork:
         network = start or _fresh_network(run, photos, loop.seed, max_pixels)
         network.without = without or network.without
-        network.upgrade(symmetric=not paired)  # a short fine-tuning could not make up for it
+        # A short fine-tuning could not make up for either.
+        network.upgrade(symmetric=not paired, distance=not paired)
         return network
 
     task = EstimatorTask(
         first_network,
         make,
-        make_unseen,
+        _maker(lessons, unseen, held_pairs, max_pixels),
         validation_examples=validation_examples,
         learning_rate=learning_rate,
         steps=loop.steps,
@@ -96,8 +135,6 @@ def train_estimator(
         t0=learned["t0"],
         seed=loop.seed,
         device=run.device,
-        real=RealPhotos(real, max_pixels) if real else None,
-        real_unseen=RealPhotos(real_unseen, max_pixels) if real_unseen else None,
     )
     recipe = {
         "paired": paired,
@@ -106,8 +143,10 @@ def train_estimator(
         "learning_rate": learning_rate,
         "bfloat16": bfloat16,
         "photos": listing(photos, data),
-        **depths.recipe,
-        **({"hazy": listing(real, hazy)} if hazy else {}),
+        **given.recipe,
+        **{k: listing(seen[k].photos, at) for k, at in folders.items() if at and k != "clear"},
+        **({"depth_model": depth_model} if depth_model else {}),
+        **({"curriculum": fingerprint([curriculum])} if curriculum else {}),
     }
     loop.train(run, task, recipe)
     run.observer.say(f"Use it with: hazelearn dehaze ... --set weights={loop.out / WEIGHTS}")

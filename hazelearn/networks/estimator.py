@@ -9,6 +9,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from hazelearn.networks.distance import DistanceBranch
 from hazelearn.networks.evidence import (
     CANDIDATES,
     GLOBAL_FEATURES,
@@ -28,6 +29,7 @@ from hazelearn.ops.finish import Finish
 from hazelearn.ops.guided import guided_coefficients
 from hazelearn.priors.mixture import Mixture
 from hazelearn.priors.patch_prior import PatchPrior
+from hazelearn.settings.constants import GROUND_DEPTH
 from hazelearn.storage.weights import open_weights, save_weights
 
 
@@ -38,6 +40,7 @@ class Prediction(NamedTuple):
     attention: Tensor
     finish: Finish | None = None
     depth: Tensor | None = None
+    sky: Tensor | None = None
 
 
 class AirlightBranch(nn.Module):
@@ -100,7 +103,7 @@ class HazeNetwork(nn.Module):
     """Maps (B, 3, SIDE, SIDE) photos to a `Prediction` on the grid of cells.
 
     `without` names groups of evidence that are zeroed, for ablations. As built, this is version 1;
-    `upgrade` adds the finisher.
+    `upgrade` adds the finisher and the distance branch.
     """
 
     side = SIDE
@@ -114,6 +117,7 @@ class HazeNetwork(nn.Module):
         self.head = nn.Conv2d(32, CANDIDATES + 5, 1)
         self.overall = nn.Linear(CONTEXT, CANDIDATES + 1)
         self.finisher: Finisher | None = None
+        self.distance: DistanceBranch | None = None
         self.symmetric = False
         with torch.no_grad():
             for layer in (self.head, self.overall, self.airlight.head):
@@ -139,10 +143,18 @@ class HazeNetwork(nn.Module):
         with torch.autocast(photo.device.type, torch.bfloat16, enabled=bfloat16):
             features, context = self.unet(inputs, context)
             further = features if self.finisher is None else self.finisher.block(features, context)
-        context = context.to(photo.dtype)
-        output = self.head(F.silu(features.to(photo.dtype))).contiguous()
+        features, further, context = (part.to(photo.dtype) for part in (features, further, context))
+        ranged = None
+        if self.distance is not None:
+            dark = 1 - (-candidates[:, :1]).exp()
+            ranged = self.distance(features, further, context, dark, bfloat16=bfloat16)
+            features, further = ranged.features, ranged.further
+        output = self.head(F.silu(features)).contiguous()
         choice, softness, slope = output.split([CANDIDATES + 1, 1, 3], dim=1)
         choice = choice + self.overall(context)[..., None, None]
+        if ranged is not None:
+            choice = torch.cat([choice, ranged.choice], dim=1)
+            candidates = torch.cat([candidates, ranged.candidates], dim=1)
 
         # Optical depth is a blend of what the priors allow, so "no haze" can be exact.
         shares = (2 * choice[:, 1:]).softmax(1)
@@ -155,16 +167,20 @@ class HazeNetwork(nn.Module):
         prediction = Prediction(airlight, transmission, field, attention)
         if self.finisher is None:
             return prediction
-        finish, distance = self.finisher(
-            further.to(photo.dtype), context, summary, cells, airlight, transmission
-        )
-        return prediction._replace(finish=finish, depth=distance)
+        finish, distance = self.finisher(further, context, summary, cells, airlight, transmission)
+        if ranged is None:
+            return prediction._replace(finish=finish, depth=distance)
+        distance = ranged.sky + (1 - ranged.sky) * GROUND_DEPTH * ranged.distance
+        return prediction._replace(finish=finish, depth=distance, sky=ranged.sky)
 
-    def upgrade(self, *, symmetric: bool) -> None:
-        """Give a version-1 network a fresh finisher, which changes its results only slightly."""
+    def upgrade(self, *, symmetric: bool, distance: bool = False) -> None:
+        """Add the parts that later versions have. Fresh, they change the results only slightly."""
         if self.finisher is None:
             with torch.device("cpu"), OwnRandomness():
                 self.finisher = Finisher(self.head.in_channels).to(self.head.weight)
+        if distance and self.distance is None:
+            with torch.device("cpu"), OwnRandomness():
+                self.distance = DistanceBranch(self.head.in_channels).to(self.head.weight)
         self._set_symmetry(symmetric or self.symmetric)
 
     def _set_symmetry(self, symmetric: bool) -> None:
@@ -174,11 +190,13 @@ class HazeNetwork(nn.Module):
                 module.symmetric = symmetric
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        # Version-1 tensors in a newer network, as from a stored `Dehazer.state_dict()`.
-        older = f"{prefix}head.weight" in state and f"{prefix}finisher.local.weight" not in state
-        if older and self.finisher is not None:
-            self.finisher, self.without = None, ()
-            self._set_symmetry(False)
+        # Older tensors in a newer network, as from a stored `Dehazer.state_dict()`.
+        if f"{prefix}head.weight" in state:
+            if f"{prefix}distance.head.weight" not in state:
+                self.distance = None
+            if f"{prefix}finisher.local.weight" not in state and self.finisher is not None:
+                self.finisher, self.without = None, ()
+                self._set_symmetry(False)
         super()._load_from_state_dict(state, prefix, *rest)
 
     @property
@@ -201,7 +219,7 @@ class HazeNetwork(nn.Module):
         with torch.device("cpu"), OwnRandomness():
             network = cls(Mixture(*parts), without=without)
         if any(name.startswith("finisher.") for name in tensors):
-            network.upgrade(symmetric=symmetric)
+            network.upgrade(symmetric=symmetric, distance="distance.head.weight" in tensors)
         network.load_state_dict(tensors)
         return network
 

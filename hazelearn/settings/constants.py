@@ -36,3 +36,4 @@ GRAIN_LIMITS = (2 / 255, 14 / 255)
 # White balance moves a colour at most this many times as far as it takes to make it grey.
 PAST_GREY = 1.1
 CELL = 6  # the side of the cells that the estimator's network sees, in pixels
+GROUND_DEPTH = 0.85  # of the farthest ground in the estimator's depth map; the sky has 1

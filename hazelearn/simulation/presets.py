@@ -87,16 +87,16 @@ def _located(name: str, folder: Path) -> Path:
     return file
 
 
-def _contents(file: Path) -> dict[str, Any]:
+def read_sections(file: Path, version: int, wanted: str) -> dict[str, Any]:
+    """Read a YAML file of a format's `version`. `wanted` says what an empty one lacks."""
     try:
         given = yaml.load(read_text(file), _Loader)
     except yaml.YAMLError as error:
         raise UsageError(f"{file} is not valid YAML: {' '.join(str(error).split())}.") from error
     if not isinstance(given, dict) or not given:
-        raise UsageError(f"{file} must have `extends`, `mix` or sections: {', '.join(STAGES)}.")
-    version = given.pop("version", VERSION)
-    if version != VERSION:
-        raise UsageError(f"{file} has version {version}, not {VERSION}. Upgrade hazelearn.")
+        raise UsageError(f"{file} must have {wanted}.")
+    if (found := given.pop("version", version)) != version:
+        raise UsageError(f"{file} has version {found}, not {version}. Upgrade hazelearn.")
     return given
 
 
@@ -125,7 +125,7 @@ def load_climate(name: str | os.PathLike[str], folder: Path = Path(), depth: int
     file = _located(os.fspath(name), folder)
     if depth > _DEEPEST:
         raise UsageError(f"{file} extends or mixes itself. Name another preset.")
-    given = _contents(file)
+    given = read_sections(file, VERSION, f"`extends`, `mix` or sections: {', '.join(STAGES)}")
     if "mix" not in given:
         return Climate((extended(given, file.stem, file.parent, depth),), (1.0,))
     try:

@@ -14,7 +14,7 @@ from torch import Tensor
 from hazelearn.errors import InputError
 from hazelearn.storage.atomic import write_atomic
 
-VERSIONS = {"prior": 1, "estimator": 2, "checkpoint": 2, "network": 2}
+VERSIONS = {"prior": 1, "estimator": 3, "checkpoint": 3, "network": 2}
 
 
 def save_weights(

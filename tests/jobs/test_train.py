@@ -75,3 +75,19 @@ def test_fine_tuning_on_pairs_improves_on_them(cli, dataset, tmp_path):
 def test_mistakes_are_explained(option, cli, photos, tmp_path):
     printed = cli("train", f"data={photos}", f"out={tmp_path / 'out'}", option, code=2)
     assert ("model=estimator" if "steps" in option else "give a number") in printed
+
+
+def test_real_photos_are_labelled_by_the_depth_model_under_an_own_curriculum(cli, photos, tmp_path):
+    model = tmp_path / "slope.py"
+    model.write_text("def depth(photo):\n    return photo[:, :1].cumsum(2)\n")
+    lessons = tmp_path / "own.yaml"
+    lessons.write_text("fog: {share: 1, weather: {extends: fog}}\nreal: {share: 3, photos: hazy}")
+    real = photo_folder(tmp_path / "real", 2, width=60)
+    command = "train", f"data={photos}", *QUICK, "steps=2", f"curriculum={lessons}"
+    command += (f"depth_model={model}:depth", f"out={tmp_path / 'out'}")
+    assert "photos: haze_free" in cli(*command, f"haze_free={real}", code=2)
+    assert "Predicting the depth of 2 photos" in cli(*command, f"hazy={real}")
+    labels = tmp_path / "out/depth"
+    assert len(list(labels.iterdir())) == 2 + len(list(photos.iterdir()))
+    lessons.write_text(lessons.read_text().replace("3", "4"))
+    assert "curriculum" in cli(*command, f"hazy={real}", code=2)

@@ -4,27 +4,31 @@ import numpy as np
 import pytest
 import torch
 
-from hazelearn.depth.guess import Scene
 from hazelearn.depth.units import DepthUnits
+from hazelearn.errors import UsageError
 from hazelearn.networks.estimator import Prediction
 from hazelearn.ops.color import luma
 from hazelearn.runtime.run import Run
 from hazelearn.training.depth_files import DepthFiles, with_whole_sky
 from hazelearn.training.estimator.batches import Batches, has_twins
-from hazelearn.training.estimator.curriculum import curriculum
+from hazelearn.training.estimator.curriculum import PHOTOS, load_curriculum
 from hazelearn.training.estimator.examples import HazeMaker
 from hazelearn.training.estimator.loss import estimator_loss
-from hazelearn.training.estimator.real_haze import flaws
+from hazelearn.training.estimator.scenes import Scene, Scenes, traits_of
 from hazelearn.training.network.crops import CropMaker
-from hazelearn.training.views import Views, traits_of
+from hazelearn.training.views import Views
 from tests.scenes import clear_photo, save, tensor
 
-RAMP = torch.linspace(-0.05, 0.05, 96)
+LESSONS = load_curriculum()
 
 
-@pytest.fixture
-def maker(tmp_path):
-    return HazeMaker([save(tmp_path / "a.png", clear_photo(128, 96))])
+def maker_of(file):
+    return HazeMaker(LESSONS, {kind: Scenes([file], kind) for kind in PHOTOS})
+
+
+@pytest.fixture(scope="module")
+def maker(tmp_path_factory):
+    return maker_of(save(tmp_path_factory.mktemp("photos") / "a.png", clear_photo(128, 96)))
 
 
 def landscape(band):
@@ -34,38 +38,60 @@ def landscape(band):
     return pixels
 
 
-@pytest.mark.parametrize("weather", curriculum())
-def test_examples_are_in_range_and_only_clear_weather_is_haze_free(weather, maker):
-    examples = [maker.example(np.random.default_rng(seed), weather) for seed in range(12)]
+@pytest.mark.parametrize("name", LESSONS)
+def test_examples_are_in_range_and_only_clear_weather_is_haze_free(name, maker):
+    examples = [maker.example(np.random.default_rng(seed), name) for seed in range(12)]
     for example in examples:
-        assert all(0 <= part.min() <= part.max() <= 1.001 for part in example)
+        assert (example.airlight.max() < 0) == (LESSONS[name].weather is None)
+        parts = *example[:3], example.airlight.abs(), example.depth
+        assert all(0 <= part.min() <= part.max() <= 1.001 for part in parts)
     changes = [float((e.hazy - e.target).abs().mean()) for e in examples]
-    if weather == "clouds":  # some are clear, and some have thin haze
-        assert min(changes) < 0.02 < max(changes)
-    else:
-        assert max(changes) < 0.02 if "clear" in weather else np.median(changes) > 0.04
+    if name == "haze-free":
+        assert max(changes) == 0
+    elif LESSONS[name].weather:
+        assert max(changes) < 0.02 if "clear" in name else np.median(changes) > 0.04
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("a: {share: 1, aim: {thrust: 1}}", "trust"),
+        ("a: {share: 1, aim: {trust: 0..1}}", "one number"),
+        ("a: {share: 1, photos: foggy}", "haze_free"),
+        ("a: {aim: {}}", "share"),
+        ("a: {share: 1, wether: {}}", "weather"),
+        ("a: {share: 1, weather: fog}", "NAME: VALUE"),
+        ("version: 2\na: {share: 1}", "Upgrade"),
+    ],
+)
+def test_mistakes_in_a_curriculum_are_named(text, complaint, tmp_path):
+    (tmp_path / "own.yaml").write_text(text)
+    with pytest.raises(UsageError, match=complaint):
+        load_curriculum(tmp_path / "own.yaml")
 
 
 @pytest.mark.parametrize("level", [0, 128, 255])
 def test_flat_photos_give_finite_examples(level, tmp_path):
-    maker = HazeMaker([save(tmp_path / "a.png", np.full((20, 30, 3), level, np.uint8))])
+    maker = maker_of(save(tmp_path / "a.png", np.full((20, 30, 3), level, np.uint8)))
     assert all(part.isfinite().all() for part in Batches(maker.example, range(24), 0)[0])
 
 
 @pytest.mark.parametrize(
-    ("band", "mist"),
-    [((120, 135, 160), 0.21), ((170, 150, 120), 0), ((240, 245, 255), 0), ((20, 50, 60), 0)],
-    ids=["misty hills", "sand", "snow", "clear hills"],
+    ("band", "ridge", "haze"),
+    [((120, 135, 160), 8, 0.1), ((170, 150, 120), 8, 0), ((120, 135, 160), 0, 0)],
+    ids=["misty hills", "sand", "sea"],
 )
-def test_mist_is_told_from_other_pale_ground(band, mist):
-    sky = (torch.arange(96) < 32).float()[:, None].expand(1, 1, 96, 96)
-    scene = Scene(torch.ones_like(sky), sky, torch.zeros_like(sky))
-    assert traits_of(tensor(landscape(band)), scene).mist == pytest.approx(mist, abs=0.02)
+def test_haze_on_hills_is_told_from_other_pale_ground(band, ridge, haze):
+    nearness = torch.ones(1, 1, 96, 96)
+    nearness[..., :56, :], nearness[..., :32, :], nearness[..., : 32 + ridge, :48] = 0.05, 0, 0
+    photo = tensor(landscape(band))
+    scene = Scene(photo, nearness, photo, torch.full_like(nearness, 0.5))
+    assert traits_of(scene).haze == pytest.approx(haze, abs=0.01)
 
 
 def test_a_foreground_holds_no_sky(tmp_path):
-    views = Views([save(tmp_path / "a.png", landscape((40, 70, 20)))])
-    cuts = [views.foreground(np.random.default_rng(seed), 192) for seed in range(12)]
+    scenes = Scenes([save(tmp_path / "a.png", landscape((40, 70, 20)))])
+    cuts = [scenes.foreground(np.random.default_rng(seed)) for seed in range(12)]
     land = sum(mask.sum() for _, mask in cuts)
     assert land > 12 * 0.1 * 192**2
     assert sum(mask[photo[:, 2:] > 0.8].sum() for photo, mask in cuts) < 0.002 * land
@@ -106,29 +132,11 @@ def test_crops_are_aligned(tmp_path):
     torch.testing.assert_close(hazy, clear, atol=1e-5, rtol=0)
 
 
-@pytest.mark.parametrize(
-    ("flaw", "spoil"),
-    [
-        ("detail", lambda good, hazy: hazy),
-        ("invention", lambda good, hazy: good + 0.02 * torch.randn(96, 96)),
-        ("calm", lambda good, hazy: good + 0.02 * torch.arange(96).sin()),
-        ("stain", lambda good, hazy: good + torch.eye(3)[0].view(3, 1, 1) * RAMP),
-        ("tone", lambda good, hazy: 0.5 * good),
-        ("cast", lambda good, hazy: good * torch.tensor([1.2, 1, 0.6]).view(3, 1, 1)),
-    ],
-)
-def test_each_flaw_is_found_without_a_truth(flaw, spoil):
-    detail = 0.015 * torch.randn(96, 96) * (torch.arange(96) > 48)[:, None]
-    hazy, good = ((0.6 + gain * detail).expand(1, 3, 96, 96) for gain in (1, 3))
-    assert flaws(hazy, good)[flaw] < 0.001
-    assert flaws(hazy, spoil(good, hazy))[flaw] > 0.005
-
-
 def test_twins_are_softer_photos_with_the_same_answers(maker):
     batches = Batches(maker.example, range(2), 0)
     assert [len(batches[step].photo) for step in (0, 1)] == [2, 4]
     assert [has_twins(step) for step in (0, 1)] == [False, True]
-    photos, *answers, _ = batches[1]
+    photos, *answers = batches[1]
     assert all(torch.equal(part[:2], part[2:]) for part in answers)
     assert photos[2:].diff().abs().mean() < photos[:2].diff().abs().mean()
     assert (photos[2:] - photos[:2]).abs().mean() < 0.02
@@ -157,7 +165,7 @@ def test_a_rim_of_sky_around_the_land_becomes_sky():
 
 
 def test_some_examples_have_white_things_that_the_target_keeps(tmp_path):
-    maker = HazeMaker([save(tmp_path / "a.png", clear_photo(128, 96) // 2)])
+    maker = maker_of(save(tmp_path / "a.png", clear_photo(128, 96) // 2))
     examples = [maker.example(np.random.default_rng(seed), "dense") for seed in range(40)]
     spotted = [example for example in examples if (example.target.amin(1) == 1).sum() > 50]
     assert 1 <= len(spotted) <= 15
@@ -165,11 +173,3 @@ def test_some_examples_have_white_things_that_the_target_keeps(tmp_path):
         white = example.target.amin(1, keepdim=True) == 1
         assert example.hazy.amin(1, keepdim=True)[white].min() == 1
         assert example.trust[white].max() == 0
-
-
-def test_glow_should_fade_but_leave_no_dark_ring():
-    axis = torch.linspace(-1, 1, 96)
-    glow = 0.45 * (-6 * (axis.square() + axis[:, None].square())).exp().expand(1, 3, 96, 96)
-    kept, faded, ring = (flaws(0.1 + glow, 0.1 + share * glow)["glow"] for share in (1, 0.6, -0.2))
-    assert faded < kept / 2
-    assert faded < ring / 2

@@ -6,6 +6,7 @@ from hazelearn.settings.recipes import loss_terms, optimizer_settings, schedule_
 from hazelearn.settings.rules.common import POSITIVE, each
 
 RULES: dict[str, v.Parser] = {
+    **each("haze_free curriculum", v.optional(v.path)),
     "model": v.choice(*group("model")),
     "init": v.optional(v.path),
     **each("luminance paired bfloat16 rotate", v.flag),

@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from hazelearn.networks.evidence import SIDE
 from hazelearn.ops.resize import shrink
 from hazelearn.settings.constants import CELL
 from hazelearn.training.estimator.examples import Example
@@ -17,14 +16,10 @@ _PROBES = (..., slice(1, None, 3), slice(1, None, 3))  # centres of a grid three
 _CELL_CENTRES = (..., slice(CELL // 2, None, CELL), slice(CELL // 2, None, CELL))
 _MOST_NOISE = 0.004
 _TWIN_PERIOD = 8
-_EXAMPLES_PER_REAL = 4
 
 
 class Batch(NamedTuple):
-    """Whole photos for the network, and the rest at the pixels where the loss is measured.
-
-    `real` holds hazy photos with no truth, and may be empty.
-    """
+    """Whole photos for the network, and the rest at the pixels where the loss is measured."""
 
     photo: Tensor
     hazy: Tensor
@@ -33,14 +28,13 @@ class Batch(NamedTuple):
     airlight: Tensor
     trust: Tensor
     depth: Tensor
-    real: Tensor
 
     def with_twins(self, rng: np.random.Generator) -> "Batch":
         """Append each example again, as the network would see a smaller copy of its photo."""
         size = self.photo.shape[-2:]
         width = rng.uniform(0.65, 1.4) * size[1]
         small = shrink(self.photo, (int(width * rng.uniform(0.65, 1)), int(width)))
-        twins = self._replace(photo=shrink((small * 255).round() / 255, size), real=self.real[:0])
+        twins = self._replace(photo=shrink((small * 255).round() / 255, size))
         return Batch(*(torch.cat(parts) for parts in zip(self, twins, strict=True)))
 
 
@@ -63,18 +57,12 @@ class Batches(Dataset[Batch]):
     """Item n holds the `members` of step n's batch; each rank of a job takes different members."""
 
     def __init__(
-        self,
-        make: Callable[[np.random.Generator], Example],
-        members: Sequence[int],
-        seed: int,
-        real: Callable[[np.random.Generator], Tensor] | None = None,
+        self, make: Callable[[np.random.Generator], Example], members: Sequence[int], seed: int
     ) -> None:
-        self.make, self.members, self.seed, self.real = make, members, seed, real
+        self.make, self.members, self.seed = make, members, seed
 
     def __getitem__(self, step: int) -> Batch:
         generators = [np.random.default_rng([self.seed, step, member]) for member in self.members]
         rows = [_row(self.make(rng), rng) for rng in generators]
-        real = [self.real(rng) for rng in generators[::_EXAMPLES_PER_REAL]] if self.real else []
-        columns = (*zip(*rows, strict=True), real or [torch.empty(0, 3, SIDE, SIDE)])
-        batch = Batch(*(torch.cat(list(column)) for column in columns))
+        batch = Batch(*(torch.cat(column) for column in zip(*rows, strict=True)))
         return batch.with_twins(np.random.default_rng(step)) if has_twins(step) else batch

@@ -32,4 +32,5 @@ def paired_example(pairs: Sequence[Pair], max_pixels: int, rng: np.random.Genera
         for pixels in (hazy, clear)
     )
     unknown = torch.ones_like(source[:, :1])
-    return Example(source, target, unknown, source[..., :1, :1], 0 * unknown, -unknown)
+    airlight = source.new_full((1, 3, 1, 1), -1)
+    return Example(source, target, unknown, airlight, 0 * unknown, -unknown)

@@ -1,170 +1,133 @@
-"""Learning from real hazy photos, which have no truth: what any good result has in common.
+"""Targets for real photos, given their depth: haze is a black level that rises with distance."""
 
-Each reward has a check beside it. Rewarded for a low dark channel alone, a network paints
-everything green; rewarded for contrast alone, it draws blotches.
-"""
-
-from typing import NamedTuple
-
+import numpy as np
 import torch
 from torch import Tensor
 
+from hazelearn.depth.maps import DepthMap
 from hazelearn.ops.color import luma
 from hazelearn.ops.filters import box_filter, max_filter, min_filter
+from hazelearn.ops.finish import balanced, lift_towards, lifted, neutralizing
+from hazelearn.ops.grain import grain_map, grain_of, structure_of
+from hazelearn.ops.guided import apply_coefficients, guided_coefficients
+from hazelearn.ops.haze import remove_haze
+from hazelearn.ops.resize import enlarge, shrink
 from hazelearn.ops.tone import ramp
+from hazelearn.settings.constants import GRAIN_SIDE
+from hazelearn.simulation.atmosphere import sky_of
 
-_LEVEL = 1 / 255
-_FAINT = (0.7 * _LEVEL, 1.5 * _LEVEL, 7 * _LEVEL, 14 * _LEVEL)  # local contrast worth raising
-_CALM = (1.0 * _LEVEL, 0.5 * _LEVEL)
-_LEVEL_SLOPE = (5 * _LEVEL, 2.5 * _LEVEL)
-_VEILED = (0.04, 0.3)  # a neighbourhood's darkest level over the photo's brightest
-_DAY = (0.2, 0.33)  # mean luma, from night to day
-_WANTED_GAIN = (2.0, 2.4)  # on faint structure: by night, by day
-_VEIL_KEPT = 0.28  # of a neighbourhood's darkest level, where there is something to see
-_GLOW_KEPT = 0.4  # of the light by which a lamp's surroundings exceed the night's mean
-_BULB = (0.7, 0.95)
-_CALM_GAIN = 1.5  # the most that a featureless area's variation may grow
-_COLOR_GAIN = (2.5, 1)  # wanted on departures from the haze's colour
-_MOST_COLOR_GAIN = (5, 1.3)  # both with no cast, then with a strong one, which leaves few colours
-_STRONG_CAST = (0.2, 0.7)  # its length at unit luma
-_TOLERATED_CAST = 0.06
-# The least and the most that stays of it. Without the least, photos turn black and white.
-_DAY_CAST, _NIGHT_CAST_KEPT = (0.07, 0.13), (0.7, 1)
-_LIGHTNESS_KEPT, _ENOUGH_LIGHTNESS, _MOST_BRIGHTENING = (0.89, 0.93), 0.455, (1.05, 1.2)
-_BRIGHT_FOG_KEPT = 0.77  # or white fog would turn to a leaden grey
-_SHADOW_KEPT, _DEEP_SHADOW = 0.6, 0.08
-_WEIGHTS = {
-    "detail": 1.6,
-    "veil": 2.6,
-    "glow": 5,
-    "invention": 60,
-    "calm": 100,
-    "color": 0.8,
-    "false_color": 30,
-    "stain": 100,
-    "cast": 12,
-    "tone": 20,
-}
+_GRID = (96, 96)
+_BANDS, _DARKEST_SHARE, _LEAST_BAND = 12, 0.06, 0.01  # the last is a share of the frame
+_HORIZON = 0.03  # nearness below which a depth map tells no distances apart
+_OWN_BLACK = 0.06  # of the airlight: shadows are this light with no haze at all
+_MOST_TINT = 1.2  # of one channel's haze over another's; more turns blue hills red
+# From none to all of: fog, by the ground's black level; night, by luma; dust, by the lack of blue.
+_FOG, _NIGHT, _DUST = (0.25, 0.45), (0.32, 0.19), (0.2, 0.4)
+_REMOVED = 0.85  # of the black level
+# On a fine day, and in fog. Dull light takes contrast too, so t is raised to a power.
+_POWER, _LEAST_TRANSMISSION, _COLOR_GAIN = (1.5, 2.4), (0.3, 0.16), (1, 0.55)
+_NIGHT_TRANSMISSION, _LEVEL_GAIN = 0.4, 1.08
+_CAST_REMOVED, _BY_GAIN, _DULLING = 0.8, 0.3, 0.45
+_GROUND_LIGHTNESS, _LIGHTNESS, _LIGHTNESS_KEPT, _MOST_LIFT = 0.4, 0.48, 0.95, 1.2
 
 
-class _Seen(NamedTuple):
-    """Maps of the input: where it has structure, where it has none, and whether it is day."""
-
-    visible: Tensor
-    calm: Tensor
-    day: Tensor
+def _mean(values: Tensor, weight: Tensor) -> Tensor:
+    return (values * (weight + 1e-4)).sum((2, 3), keepdim=True) / (weight + 1e-4).sum()
 
 
-def _mean(values: Tensor, weight: Tensor | None = None, least_area: float = 0.03) -> Tensor:
-    """Average each photo. A weight that covers hardly any of it counts for less."""
-    if weight is None:
-        return values.mean((2, 3), keepdim=True)
-    return _mean(values * weight) / (_mean(weight) + least_area)
+def _blurred(image: Tensor, radius: int) -> Tensor:
+    return box_filter(box_filter(image, radius=radius), radius=radius)
 
 
-def _length(vectors: Tensor) -> Tensor:
-    return (vectors.square().sum(1, keepdim=True) + 1e-8).sqrt()
+def _airlight(photo: Tensor, opaque: Tensor, distance: Tensor) -> Tensor:
+    """Spread the sky that touches the ground over the frame; or else what is far and bright."""
+    bright = (luma(photo) / luma(photo).max().clamp(min=0.01) * (0.1 + distance)) ** 8
+    weight = min_filter(opaque, radius=1) * (_blurred(1 - opaque, 4) + 0.05) + 0.003 * bright
+    sums = torch.cat([weight * photo, weight], dim=1)
+    sums = _blurred(sums, 3) + 0.05 * _blurred(sums, 14) + 0.01 * sums.mean((2, 3), keepdim=True)
+    # Ground that is lighter than its sky, as snow under deep blue, does not fade into that sky.
+    return torch.maximum(sums[:, :3] / (sums[:, 3:] + 1e-12), _blurred(photo, 6)).clamp(0.02, 1)
 
 
-def _slope(image: Tensor) -> Tensor:
-    corner = image[..., :-2, :-2]
-    return _length(torch.cat([image[..., 2:, :-2] - corner, image[..., :-2, 2:] - corner], dim=1))
+def black_levels(relative: Tensor, distance: Tensor, ground: Tensor) -> Tensor:
+    """Map each channel's black level at every pixel's distance.
+
+    A pale surface only bounds the haze before it, so no band's level exceeds a farther one's.
+    """
+    colors, where = relative[0, :, ground[0, 0]].numpy(), distance[ground].numpy()
+    bands = [np.abs(where - centre) < 0.6 / _BANDS for centre in np.linspace(0, 1, _BANDS + 1)]
+    bands = [band for band in bands if band.sum() >= _LEAST_BAND * ground.numel()]
+    if not bands:
+        return torch.zeros_like(relative)
+    levels = np.array([np.quantile(colors[:, band], _DARKEST_SHARE, axis=1) for band in bands])
+    levels = np.minimum.accumulate(levels[::-1])[::-1].clip(0, 1)
+    centres = [where[band].mean() for band in bands]
+    mapped = [np.interp(distance[0, 0].numpy(), centres, channel) for channel in levels.T]
+    black = torch.from_numpy(np.stack(mapped))[None].float()
+    return torch.minimum(black, _MOST_TINT * black.amin(1, keepdim=True))
 
 
-def _dot(first: Tensor, second: Tensor) -> Tensor:
-    return (first * second).sum(1, keepdim=True)
+def _without_cast(photo: Tensor, share: float) -> Tensor:
+    cast = _mean(photo, luma(photo).square()).clamp(min=0.04)
+    dulling = _DULLING * float(1 - cast.min() / cast.max())  # a strong cast leaves false colours
+    return balanced(photo, share * _CAST_REMOVED * neutralizing(cast, _BY_GAIN, dulling))
 
 
-def _between(ends: tuple[float, float], share: Tensor) -> Tensor:
-    return ends[0] + (ends[1] - ends[0]) * share
+def _relit(clear: Tensor, before: Tensor, near: Tensor) -> Tensor:
+    """Give back the lightness of the near ground, and most of the whole photo's."""
+    after = shrink(clear, _GRID)
+    wanted = (_LIGHTNESS_KEPT * luma(before).mean((2, 3), keepdim=True)).clamp(max=_LIGHTNESS)
+    ground = luma(_mean(before, near)).clamp(max=_GROUND_LIGHTNESS)
+    lift = torch.maximum(lift_towards(_mean(after, near), ground), lift_towards(after, wanted))
+    return lifted(clear, lift.clamp(0, _MOST_LIFT))
 
 
-def _glow(before: Tensor, after: Tensor) -> Tensor:
-    """Glow should fade by a set share. Asked only to fade, it gets a dark ring."""
-    usual = _mean(before)
-    excess = (box_filter(min_filter(before, radius=2), radius=2) - usual).relu()
-    wanted = before - (1 - _GLOW_KEPT) * excess * (1 - ramp(before, *_BULB))
-    miss = box_filter(after - wanted, radius=1).abs() / (usual + 0.1)
-    return _mean(miss, ramp(excess, 0, 0.1))
+def cleared(photo: Tensor, nearness: Tensor, *, weather: bool) -> tuple[Tensor, Tensor]:
+    """Return a (1, 3, H, W) photo without its haze, and the transmission.
 
-
-def _structure(hazy: Tensor, result: Tensor) -> tuple[dict[str, Tensor], _Seen]:
-    before, after = luma(hazy), luma(result)
-    seen, shown = (grey - box_filter(grey, radius=2) for grey in (before, after))
-    energy, darkest = box_filter(seen.square(), radius=1), min_filter(before, radius=2)
-    contrast, day = energy.sqrt(), ramp(_mean(before), *_DAY)
-    visible, calm = ramp(contrast, *_FAINT[:2]), ramp(max_filter(contrast, radius=1), *_CALM)
-    veiled = ramp(darkest / (before.amax((2, 3), keepdim=True) + _LEVEL), *_VEILED)
-    faint = visible * ramp(contrast, _FAINT[3], _FAINT[2]) * veiled
-    # Only what follows the input's own structure counts as detail. The rest is invented.
-    gain = box_filter(seen * shown, radius=1) / (energy + (0.1 * _LEVEL) ** 2)
-    veil = (min_filter(after, radius=2) - _VEIL_KEPT * darkest).relu() / (_mean(before) + 0.1)
-    slope = _slope(hazy)
-    steeper = (_slope(result) - _CALM_GAIN * slope).relu()
-    # Fog beside an object is featureless too, and that is where a halo would be.
-    beside = ramp(slope, *_LEVEL_SLOPE) * max_filter(calm, radius=4)[..., 1:-1, 1:-1]
-    return (
-        {
-            "detail": _mean((1 - gain / _between(_WANTED_GAIN, day)).relu(), faint),
-            "veil": _mean(veil, visible),
-            "glow": (1 - day) * _glow(before, after),
-            "invention": _mean((shown - gain.clamp(min=1) * seen).abs()),
-            "calm": _mean(steeper, torch.maximum(calm[..., 1:-1, 1:-1], beside)),
-        },
-        _Seen(visible, calm, day),
+    On a fine day, the sky and the nearest ground stay as they are. With `weather` it may be fog,
+    dust or night instead, which veil those too, and whose cast and dimness also go.
+    """
+    mean = photo.mean((2, 3), keepdim=True).clamp(min=0.01)
+    night = weather * float(ramp(luma(mean), *_NIGHT))
+    dust = weather * (1 - night) * float(ramp(1 - mean[:, 2] / mean[:, :2].mean(), *_DUST))
+    photo = _without_cast(photo, dust) if dust else photo
+    small, square = shrink(photo, _GRID), shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))
+    grain = grain_map(square, *structure_of(square))
+    calm = _blurred(shrink(grain[:, 3:], _GRID), 1)
+    distance = 1 - (shrink(nearness, _GRID) / _HORIZON).log1p() / np.log1p(1 / _HORIZON)
+    sky = shrink(sky_of(DepthMap(nearness, metric=False)), _GRID)
+    if not weather:  # depth models take some clouds for near things
+        sky = sky.flip(2).cummax(2).values.flip(2)
+    ground = max_filter(sky, radius=1) < 0.5
+    airlight = _airlight(small, torch.maximum(sky, calm * ramp(distance, 0.5, 0.8)), distance)
+    black = black_levels(shrink(min_filter(photo, radius=1), _GRID) / airlight, distance, ground)
+    grey = black.amin(1, keepdim=True)
+    fog = max(weather * float(ramp(_mean(grey, ground), *_FOG)), dust, night)
+    power, least, color_gain = (
+        fine + fog * (foggy - fine) for fine, foggy in (_POWER, _LEAST_TRANSMISSION, _COLOR_GAIN)
     )
+    nearest = max(float(grey.min()), _OWN_BLACK)
+    haze = torch.lerp((black - nearest).relu() / (1.01 - nearest), grey, fog)
+    rough = least + (1 - least) * (1 - haze).clamp(min=0.01) ** power
+    # The lowest sky is the airlight, which recovery leaves alone: so no rim of ground stays hazy.
+    reach = _blurred(max_filter(1 - sky, radius=2), 2)
+    rough = torch.lerp(rough.clamp(min=1 - fog / 2), rough, reach)
+    rough = torch.lerp(rough, torch.full_like(rough, _NIGHT_TRANSMISSION), night)
+    # The gain that haze does not explain acts about the local level, and so darkens nothing.
+    level = max_filter(min_filter(small, radius=1), radius=2)
+    level = _LEVEL_GAIN * _blurred(level, 2 if night else 3)
+    explained = ((1 / (1 - _REMOVED * haze) - 1) / (1 / rough - 0.999)).clamp(max=1)
+    level = torch.lerp(level.minimum(airlight), level, night)
+    light = enlarge(level.lerp(airlight, (1 - night) * luma(explained)), photo.shape[2:])
 
-
-def _colors(hazy: Tensor, result: Tensor, seen: _Seen) -> dict[str, Tensor]:
-    """A result may keep part of the haze's cast, and amplify the input's departures from it."""
-    before, after = luma(hazy), luma(result).detach()
-    was, now = hazy - before, result - luma(result)
-    bright = before.square().square()
-    cast, left = (
-        _mean(tint * bright) / (_mean(grey * bright) + 1e-9)
-        for tint, grey in ((was, before), (now.detach(), after))
-    )
-    least, most = (
-        by_night + ((by_day / _length(cast)).clamp(max=by_night) - by_night) * seen.day
-        for by_day, by_night in zip(_DAY_CAST, _NIGHT_CAST_KEPT, strict=True)
-    )
-    kept = (_dot(left, cast) / (_dot(cast, cast) + 1e-6)).clamp(least, most)
-    own, shown = was - cast * before, now - kept * cast * after
-    gain = box_filter(_dot(own, shown), radius=2)
-    gain = gain / (box_filter(_dot(own, own), radius=2) + (0.5 * _LEVEL) ** 2)
-    strong = ramp(_length(cast), *_STRONG_CAST)
-    allowed = torch.minimum(gain.detach().relu(), _between(_MOST_COLOR_GAIN, strong))
-    colored = seen.visible * ramp(_length(own), 2 * _LEVEL, 6 * _LEVEL)
-    spreads = [_length(tint - _mean(tint, seen.calm, 1e-4)) for tint in (was, now)]
-    return {
-        "color": _mean(
-            (1 - gain / _between(_COLOR_GAIN, torch.maximum(strong, 1 - seen.day))).relu(), colored
-        ),
-        "false_color": _mean((_length(shown - allowed * own) - _LEVEL).relu()),
-        "stain": _mean((spreads[1] - spreads[0]).relu(), seen.calm),
-        "cast": seen.day * (_length(_mean(now)) - _TOLERATED_CAST).relu(),
-    }
-
-
-def _tone(before: Tensor, after: Tensor, day: Tensor) -> Tensor:
-    was, now = _mean(before), _mean(after)
-    wanted = (_between(_LIGHTNESS_KEPT, day) * was).clamp(max=_ENOUGH_LIGHTNESS)
-    gloom = (torch.maximum(wanted, _BRIGHT_FOG_KEPT * was) - now).relu() / (2 * was + 0.1)
-    glare = (now - was * _between(_MOST_BRIGHTENING, day)).relu()
-    return (
-        gloom + glare + 3 * _mean(((_SHADOW_KEPT * before).clamp(max=_DEEP_SHADOW) - after).relu())
-    )
-
-
-def flaws(hazy: Tensor, result: Tensor) -> dict[str, Tensor]:
-    """Measure, for each photo, how far a result is from one that a person would accept."""
-    measured, seen = _structure(hazy, result)
-    measured |= _colors(hazy, result, seen)
-    measured["tone"] = _tone(luma(hazy), luma(result), seen.day)
-    return {name: value.flatten() for name, value in measured.items()}
-
-
-def real_loss(hazy: Tensor, result: Tensor) -> Tensor:
-    return torch.stack([_WEIGHTS[name] * value for name, value in flaws(hazy, result).items()]).sum(
-        0
-    )
+    smooth = photo - grain_of(photo, grain)
+    fields = (guided_coefficients(t, small, radius=2, eps=1e-3) for t in rough.split(1, dim=1))
+    transmission = torch.cat([apply_coefficients(f, smooth) for f in fields], dim=1).clamp(0.1, 1)
+    muting = enlarge(calm.clamp(min=1 - color_gain), photo.shape[2:])  # or flat fog would stain
+    light = light + muting * (smooth - light - luma(smooth - light))
+    clear = remove_haze(smooth, transmission, light, guard=True).clamp(0, 1)
+    if weather:
+        veiled = (fog - max(dust, night)) * min(nearest / _FOG[1], 1)
+        clear = _relit(_without_cast(clear, veiled), small, ground * (1.05 - distance) ** 4)
+    return (clear + photo - smooth).clamp(0, 1), luma(transmission)

@@ -15,7 +15,6 @@ from hazelearn.training.estimator.batches import Batch, Batches, has_twins
 from hazelearn.training.estimator.examples import Example
 from hazelearn.training.estimator.loss import estimator_loss, result_of
 from hazelearn.training.estimator.optimizer import EstimatorOptimizer
-from hazelearn.training.estimator.real_photos import RealPhotos
 from hazelearn.training.task import on_device
 
 Maker = Callable[[np.random.Generator], Example]
@@ -39,8 +38,6 @@ class EstimatorTask:
     t0: float
     seed: int
     device: torch.device
-    real: RealPhotos | None = None
-    real_unseen: RealPhotos | None = None
     weights_name: str = WEIGHTS
 
     def start(self) -> HazeNetwork:
@@ -61,10 +58,10 @@ class EstimatorTask:
         return EstimatorOptimizer(network, self.learning_rate, self.steps)
 
     def batches(self, members: Sequence[int]) -> Batches:
-        return Batches(self.make, members, self.seed, self.real)
+        return Batches(self.make, members, self.seed)
 
     def loss(self, model: nn.Module, batch: Batch, step: int) -> Tensor:
-        prediction = model(torch.cat([batch.photo, batch.real]), bfloat16=self.bfloat16)
+        prediction = model(batch.photo, bfloat16=self.bfloat16)
         return estimator_loss(prediction, batch, t0=self.t0, twins=has_twins(step))[0]
 
     @cached_property
@@ -73,7 +70,7 @@ class EstimatorTask:
             return []
         members = range(self.validation_examples)
         return [
-            Batches(self.make_unseen, part, self.seed, self.real_unseen)[0]
+            Batches(self.make_unseen, part, self.seed)[0]
             for part in (
                 members[at : at + _VALIDATION_BATCH] for at in members[::_VALIDATION_BATCH]
             )
@@ -83,10 +80,7 @@ class EstimatorTask:
         if not self._validation:
             return {}
         batches = (on_device(batch, self.device) for batch in self._validation)
-        scores = [
-            estimator_loss(network(torch.cat([batch.photo, batch.real])), batch, t0=self.t0)
-            for batch in batches
-        ]
+        scores = [estimator_loss(network(batch.photo), batch, t0=self.t0) for batch in batches]
         loss, psnr = (float(torch.cat(column).mean()) for column in zip(*scores, strict=True))
         return {"validation_loss": loss, "validation_psnr": psnr}
 

@@ -1,4 +1,4 @@
-"""Version 2 of the estimator and its checkpoint. Large tensors hold a pattern, which compresses."""
+"""Estimators and checkpoints from version 2 on. Large tensors hold a pattern, which compresses."""
 
 import gzip
 import shutil
@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hazelearn import dehaze
-from tests.scenes import hazy_photo, load
+from hazelearn import Dehazer, dehaze
+from tests.scenes import hazy_photo, load, tensor
 
 
-@pytest.fixture(autouse=True)
-def _in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "v2", tmp_path / "v2"))
+@pytest.fixture(autouse=True, params=["v2", "estimator-v3"])
+def _in_a_copy(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / request.param, tmp_path / "copy"))
     for file in Path("run").glob("*.gz"):
         file.with_suffix("").write_bytes(gzip.decompress(file.read_bytes()))
 
@@ -31,3 +31,10 @@ def test_a_checkpoint_resumes_to_the_same_weights(cli):
     Path("run/estimator.safetensors").unlink()
     assert "Resuming after step 2" in cli("train", "--config", "run/config.yaml")
     assert difference() <= 1
+
+
+def test_a_stored_state_dict_loads_into_the_default():
+    dehazer = Dehazer()
+    dehazer.load_state_dict(Dehazer(weights="run/estimator.safetensors").state_dict())
+    result = 255 * dehazer(tensor(hazy_photo(48, 32)))[0].permute(1, 2, 0).numpy()
+    assert np.abs(result - load("learned.png")).max() < 1.5
