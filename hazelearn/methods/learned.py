@@ -42,4 +42,5 @@ def estimate(photo: Tensor, adjust: Adjust, *, model: HazeNetwork | ExportedNetw
         maps={"airlight_pixels": attention >= 0.5 * attention.amax((2, 3), keepdim=True)},
         finish=None if prediction.finish is None else Finish(*map(averaged, prediction.finish)),
         depth=None if prediction.depth is None else averaged(prediction.depth),
+        sky=None if prediction.sky is None else averaged(prediction.sky),
     )

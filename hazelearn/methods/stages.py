@@ -19,9 +19,9 @@ class Rough:
     """An estimator's answer. `weight` is 0 where it is undecided.
 
     An estimator that follows edges itself also gives a `field`, as a refiner would. One that
-    predicts more gives a `finish`, and a coarse `depth` from 0 to 1. `thickness` is -ln t, for
-    the guided filter to smooth in place of t. `veil` is a share of the airlight that is added to
-    the recovered scene.
+    predicts more gives a `finish`, and a coarse `depth` and `sky` from 0 to 1. `thickness` is
+    -ln t, for the guided filter to smooth in place of t. `veil` is a share of the airlight that is
+    added to the recovered scene.
     """
 
     airlight: Tensor
@@ -33,3 +33,4 @@ class Rough:
     depth: Tensor | None = None
     thickness: Tensor | None = None
     veil: float = 0.0
+    sky: Tensor | None = None

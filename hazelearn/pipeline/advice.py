@@ -2,7 +2,7 @@
 
 from hazelearn.pipeline.driver import Dehazing
 
-_UNNOTICED = 3  # mean change in 8-bit levels; thin haze takes about 5, and most fog over 10
+_UNNOTICED = 3  # RMS change in 8-bit levels; far hills take about 5, and most fog over 15
 
 
 def little_haze(dehazing: Dehazing, *, flags: bool = True) -> str | None:

@@ -108,12 +108,12 @@ class Dehazing:
         return self.picture.rendered(self.pipeline, None if self.pipeline.idle else self.plan())
 
     def change(self) -> float:
-        """Measure, on a few thousand pixels, the mean change in 8-bit levels at full strength."""
+        """Measure, on a few thousand pixels, the RMS change in 8-bit levels at full strength."""
         plan, strength = replace(self.plan(), grain=None), self.pipeline.recovery["strength"]
         with self.picture.planning():
             few = F.interpolate(self.photo().detach(), _FEW, mode="nearest-exact")
             clear = self.pipeline.render(few, plan, strength=max(strength, 1)).detach()
-            return 255 * float((clear - few).abs().mean())
+            return 255 * float((clear - few).square().mean().sqrt())
 
     def estimate(self, side: int | None = None) -> Estimate:
         """Evaluate the plan at the picture's size, or at about side² pixels if that is smaller."""

@@ -44,7 +44,9 @@ def estimate_of(plan: Plan, images: Tensor, box: Box, t0: float) -> Estimate:
         guide = shrink(content, (_DEPTH_SIDE, _DEPTH_SIDE))
         field = edge_aware_field(enlarge(plan.depth, guide.shape[-2:]), guide)
         depth = apply_coefficients(field, content).clamp(0, 1)
-    maps["depth"] = depth / depth.amax((2, 3), keepdim=True).clamp(min=1e-3)
+    if plan.sky is None:  # else 1 is kept for the sky
+        depth = depth / depth.amax((2, 3), keepdim=True).clamp(min=1e-3)
+    maps["depth"] = depth
     return Estimate(
         plan.airlight,
         _uncropped(transmission, box, size, 1.0),

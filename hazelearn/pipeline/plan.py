@@ -26,6 +26,7 @@ class Plan:
     denoise: Tensor | float = 1.0
     depth: Tensor | None = None
     veil: Tensor | float = 0.0
+    sky: Tensor | None = None
 
     def changed(self, change: Callable[[Tensor], Tensor]) -> "Plan":
         """Apply a change to each of its tensors."""

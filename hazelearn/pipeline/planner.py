@@ -17,6 +17,7 @@ from hazelearn.ops.tone import brightening_curve, identity_curve, tone_curve
 from hazelearn.ops.tracing import readable
 from hazelearn.pipeline.content import is_flat, is_grey
 from hazelearn.pipeline.finishing import finish_by_rule, haziness, restricted
+from hazelearn.pipeline.leftover import with_haze_left
 from hazelearn.pipeline.plan import Plan, haze_free
 from hazelearn.pipeline.rendering import render
 from hazelearn.settings.bundled import defaults
@@ -128,7 +129,9 @@ class Pipeline(nn.Module):
         if finish is not None:
             finish = restricted(finish, grey=grey, flat=flat)
         veil = torch.where(flat, 0.0, rough.veil).to(photo) if rough.veil else 0.0
-        return Plan(rough.airlight, field, None, _maps(rough), finish, depth=rough.depth, veil=veil)
+        sky = None if rough.sky is None else torch.where(flat, 1.0, rough.sky)
+        plan = Plan(rough.airlight, field, None, _maps(rough), finish)
+        return replace(plan, depth=rough.depth, veil=veil, sky=sky)
 
     def settle(self, photo: Tensor, found: Plan) -> Plan:
         """Apply this pipeline's finishing options, strength and tone to what `find` gave."""
@@ -139,6 +142,8 @@ class Pipeline(nn.Module):
         }
         # The guard leaves its own margin, in place of a veil.
         plan = replace(found, denoise=0.0, veil=0.0 if self.settings["guard"] else found.veil)
+        if plan.sky is not None and (extra := self.recovery["strength"] - 1) > 0:
+            plan = with_haze_left(plan, photo, extra, partial(self.render, strength=1))
         if predicted or any(amounts.values()):
             plan = self._finished(photo, plan, amounts)
         return replace(plan, curve=self._curve(photo, plan))

@@ -142,7 +142,7 @@ def test_the_change_is_measured_and_a_small_one_is_pointed_out():
     def dehazing(pixels, **options):
         return Dehazing(Pipeline("dcp", **options), ArrayPicture(pixels))
 
-    change = np.abs(dehaze(DUST, "dcp") - DUST.astype(float)).mean()
+    change = np.square(dehaze(DUST, "dcp") - DUST.astype(float)).mean() ** 0.5
     assert dehazing(DUST).change() == pytest.approx(change, rel=0.05)
     assert little_haze(dehazing(DUST, strength=0.01)) is None
     assert "little haze" in little_haze(dehazing(DUST, omega=0.01))
