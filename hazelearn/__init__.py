@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from hazelearn.simulation.transform import AddHaze
     from hazelearn.steadying.frames import dehaze_frames
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "AddHaze",
     "Dehazer",

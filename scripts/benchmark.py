@@ -33,7 +33,9 @@ from hazelearn.priors.patch_prior import patch_vectors
 from hazelearn.refine.sparse import solve
 from hazelearn.settings.constants import METHOD
 from hazelearn.settings.methods import method_settings
+from hazelearn.training.estimator.curriculum import load_curriculum
 from hazelearn.training.estimator.examples import HazeMaker
+from hazelearn.training.estimator.scenes import Scenes
 
 FULL_HD, TWELVE_MP = (1920, 1080), (4000, 3000)
 
@@ -179,7 +181,7 @@ def examples_a_second() -> float:
     torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as folder:
         cv2.imwrite(f"{folder}/a.png", sample_photo(448, 300))
-        make = HazeMaker([Path(folder, "a.png")]).example
+        make = HazeMaker(load_curriculum(), {"clear": Scenes([Path(folder, "a.png")])}).example
         seconds = timed(lambda: [make(rng) for _ in range(200)], 3)[0]
     torch.set_num_threads(threads)
     return 200 / seconds

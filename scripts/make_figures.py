@@ -1,10 +1,15 @@
-"""Redraw the distortion plots in docs/."""
+"""Redraw the distortion plots in docs/, and the README's strip of before and after."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import numpy as np
 import torch
+from PIL import Image, ImageOps
+from sklearn.datasets import load_sample_image
 
-from hazelearn import metrics
+from hazelearn import dehaze, metrics
+from hazelearn.app.examples import write_example
 from hazelearn.runtime.plots import new_axes, png
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -27,5 +32,19 @@ def distortion() -> None:
         (DOCS / f"{name}-distortion.png").write_bytes(png(axes))
 
 
+def strip() -> None:
+    photos = [Image.fromarray(load_sample_image("china.jpg"))]
+    with TemporaryDirectory() as folder:
+        files = (write_example(name, Path(folder), hazy=True) for name in ("pagoda", "rocket"))
+        photos += [Image.open(file).convert("RGB") for file in files]
+
+    def tile(photo: Image.Image) -> np.ndarray:
+        return np.asarray(ImageOps.expand(ImageOps.fit(photo, (480, 320)), 3, "white"))
+
+    columns = [np.vstack([tile(photo), tile(dehaze(photo))]) for photo in photos]
+    Image.fromarray(np.hstack(columns)).save(DOCS / "before-after.jpg", quality=88)
+
+
 if __name__ == "__main__":
     distortion()
+    strip()

@@ -19,13 +19,13 @@ _INVISIBLE_GRAIN = 0.3
 _DIM, _DIMMING = 42, 0.85
 
 
-def _blurred(planes: np.ndarray, sigma: float) -> np.ndarray:
+def blurred(planes: np.ndarray, sigma: float) -> np.ndarray:
     from scipy import ndimage
 
     return ndimage.gaussian_filter(planes, sigma, mode="mirror", axes=(-2, -1))
 
 
-class _Look:
+class Look:
     """One (1, 3, H, W) photo in CIELAB, with its local contrast."""
 
     def __init__(self, image: Tensor) -> None:
@@ -34,19 +34,19 @@ class _Look:
         image = image.detach().float().cpu().clamp(0, 1)
         with without_autocast(image):
             self.lab = rgb_to_lab(image)[0].numpy()
-        self.smooth_light = _blurred(self.lab[0], _STRUCTURE_SIGMA)
-        band = _blurred(self.lab[0], _NOISE_SIGMA) - self.smooth_light
+        self.smooth_light = blurred(self.lab[0], _STRUCTURE_SIGMA)
+        band = blurred(self.lab[0], _NOISE_SIGMA) - self.smooth_light
         energy = ndimage.uniform_filter(band * band, _CONTRAST_WINDOW, mode="mirror")
         self.contrast = np.sqrt(energy.clip(1e-6))
         self.lightness = float(self.lab[0].mean(dtype=float))
 
     def grain(self, where: np.ndarray) -> float:
-        smooth = [self.smooth_light, *_blurred(self.lab[1:], _STRUCTURE_SIGMA)]
+        smooth = [self.smooth_light, *blurred(self.lab[1:], _STRUCTURE_SIGMA)]
         fine = (plane[where] - calm[where] for plane, calm in zip(self.lab, smooth, strict=True))
         return float(np.sqrt(sum(np.mean(f * f, dtype=float) for f in fine) + _INVISIBLE_GRAIN**2))
 
     def color_spread(self, where: np.ndarray) -> float:
-        a, b = (plane[where] for plane in _blurred(self.lab[1:], _COLOR_SIGMA))
+        a, b = (plane[where] for plane in blurred(self.lab[1:], _COLOR_SIGMA))
         return float(np.quantile(np.hypot(a - np.median(a), b - np.median(b)), 0.95))
 
 
@@ -56,7 +56,7 @@ class Examiner:
     def __init__(self, hazy: Tensor) -> None:
         from scipy import ndimage
 
-        self.seen = seen = _Look(hazy)
+        self.seen = seen = Look(hazy)
         self.faint = (seen.contrast > _FAINT[0]) & (seen.contrast < _FAINT[1])
         calm = (seen.contrast < _FEATURELESS) & (seen.lab[0] > _SHADOW)
         self.flat = ndimage.minimum_filter(calm, _LEAST_FLAT_SIDE, mode="nearest")
@@ -65,7 +65,7 @@ class Examiner:
             self.grain, self.spread = seen.grain(self.flat), seen.color_spread(self.flat)
 
     def __call__(self, result: Tensor) -> dict[str, float]:
-        shown, seen = _Look(result), self.seen
+        shown, seen = Look(result), self.seen
         gains = shown.contrast[self.faint] / seen.contrast[self.faint]
         card = {
             "detail": float(np.median(gains)) if gains.size else 1.0,
