@@ -25,7 +25,11 @@ def warm(hazy):
     return hazy * torch.tensor([1, 0.8, 0.5]).view(3, 1, 1)
 
 
-@pytest.mark.parametrize("options", [{}, {"airlight": "230,170,90"}, {"network": warm}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"airlight": "230,170,90"}, {"network": warm}],
+    ids=lambda options: " ".join(options),
+)
 def test_bgr_gives_the_rgb_result(options):
     expected, bgr = dehaze(DUST, **options), DUST[..., ::-1].copy()
     assert np.array_equal(dehaze(bgr, channels="bgr", **options)[..., ::-1], expected)
@@ -57,8 +61,16 @@ def test_channels_are_checked_and_a_plug_in_keeps_its_own():
     assert estimate(DUST, own, channels=4).transmission.mean() == pytest.approx(0.25, abs=1e-4)
 
 
-@pytest.mark.parametrize("made", [{}, {"method": "dcp", "omega": 0.7, "exposure": 1}], ids=str)
-@pytest.mark.parametrize("shown", [{}, {"strength": 1.6, "denoise": 0.5}, {"t0": 0.4}], ids=str)
+@pytest.mark.parametrize(
+    "made",
+    [{}, {"method": "dcp", "omega": 0.7, "exposure": 1}],
+    ids=lambda options: " ".join(options),
+)
+@pytest.mark.parametrize(
+    "shown",
+    [{}, {"strength": 1.6, "denoise": 0.5}, {"t0": 0.4}],
+    ids=lambda options: " ".join(options),
+)
 def test_an_estimate_renders_the_same_picture_without_estimating(made, shown, monkeypatch):
     framed = np.pad(DUST, ((5, 0), (0, 9), (0, 0)))
     found, expected = estimate(framed, **made), dehaze(framed, **made, **shown)
@@ -95,7 +107,11 @@ def test_an_edited_estimate_is_rendered_from_its_maps():
         torch.testing.assert_close(dehaze(hazy, "dcp", estimate=edited), expected)
 
 
-@pytest.mark.parametrize("late", [{"method": "cap"}, {"omega": 0.5}, {"network": warm}], ids=str)
+@pytest.mark.parametrize(
+    "late",
+    [{"method": "cap"}, {"omega": 0.5}, {"network": warm}],
+    ids=lambda options: " ".join(options),
+)
 def test_what_an_estimate_would_ignore_is_refused(late):
     with pytest.raises(ValueError, match="estimate"):
         dehaze(DUST, estimate=estimate(DUST, "dcp"), **late)
