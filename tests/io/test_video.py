@@ -36,11 +36,14 @@ def times(path):
     return found - found[0]
 
 
-@pytest.mark.parametrize(("width", "rotation", "suffix"), [(192, 0, "mp4"), (191, 90, "mov")])
-def test_timing_rotation_sound_and_colour_are_kept(width, rotation, suffix, tmp_path, cli):
+@pytest.mark.parametrize(
+    ("width", "rotation", "suffix", "method"),
+    [(192, 0, "mp4", "uniform"), (191, 90, "mov", "learned")],
+)
+def test_timing_rotation_sound_and_colour_are_kept(width, rotation, suffix, method, tmp_path, cli):
     source = uneven_clip(tmp_path / "in.mp4", width=width, rotation=rotation)
     output = tmp_path / f"out.{suffix}"
-    assert "warning" not in cli("dehaze", source, "-o", output)
+    assert "warning" not in cli("dehaze", source, "-o", output, "--method", method)
     before, after = frames_of(source), frames_of(output)
     assert [frame.time for frame in after] == pytest.approx([stamp / 1000 for stamp in STAMPS])
     assert (after[0].rotation, after[0].colorspace) == (rotation, 6)
@@ -48,7 +51,8 @@ def test_timing_rotation_sound_and_colour_are_kept(width, rotation, suffix, tmp_
     with av.open(str(source)) as old, av.open(str(output)) as new:
         assert new.duration == pytest.approx(old.duration, abs=2000)
     turns = rotation // 90
-    expected, result = np.rot90(dehaze(np.rot90(rgb(before[3]), turns)), -turns), rgb(after[3])
+    expected = np.rot90(dehaze(np.rot90(rgb(before[3]), turns), method), -turns)
+    result = rgb(after[3])
     assert decibels(result, expected) > 29
     assert np.abs(result.mean((0, 1)) - expected.mean((0, 1))).max() < 1
 
