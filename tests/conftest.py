@@ -1,4 +1,3 @@
-import gc
 import os
 
 import pytest
@@ -12,8 +11,6 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # for tests that import ONNX Runtime 
 if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and idle threads must not spin
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     torch.set_num_threads(1)
-
-gc.set_threshold(100_000, 20, 20)  # exporting and compiling make millions of objects
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
