@@ -1,6 +1,5 @@
 """Monocular depth models: the shipped network, one from transformers, or MODULE:NAME."""
 
-import hashlib
 import inspect
 import re
 import threading
@@ -15,6 +14,7 @@ from torch import Tensor, nn
 
 from hazelearn.errors import InputError, UsageError, some_of
 from hazelearn.io.pixels import to_pixels
+from hazelearn.networks.pretrained import load_pretrained, place_of, weights_hash
 from hazelearn.ops.resize import bounded_size, enlarge, shrink
 from hazelearn.settings.bundled import bundled
 from hazelearn.settings.constants import GROUND_DEPTH
@@ -55,16 +55,6 @@ class DepthModel(NamedTuple):
         return enlarge(values, small.shape[-2:])[0, 0].numpy()
 
 
-def _weights_hash(network: nn.Module, *settings: str) -> str:
-    """Hash what was loaded, as a name may stand for other weights tomorrow."""
-    found = hashlib.sha256("\0".join(settings).encode())
-    for name, value in network.state_dict().items():
-        if isinstance(value, Tensor) and not (nn.parameter.is_lazy(value) or value.is_quantized):
-            found.update(name.encode())
-            found.update(value.cpu().contiguous().view(-1).view(torch.uint8).numpy().data)
-    return found.hexdigest()
-
-
 def _shipped_model(device: torch.device, kind: str | None) -> DepthModel:
     from hazelearn.pipeline.api import estimate
 
@@ -103,7 +93,7 @@ def _own_model(name: str, device: torch.device, kind: str | None) -> DepthModel:
         raise UsageError(f"depth_model={name} cannot be called. Name a function or a module.")
     files = [file_hash(Path(source))] if source and Path(source).is_file() else []
     if isinstance(model, nn.Module):
-        files.append(_weights_hash(model))
+        files.append(weights_hash(model))
         model.to(device).eval()
     lock = threading.Lock()  # it may not expect several threads
 
@@ -134,15 +124,10 @@ def _known_kind(name: str, config: Any) -> str:
 def _transformers_model(name: str, device: torch.device, kind: str | None) -> DepthModel:
     folder = Path(name).expanduser()
     remedy = "Give learned, a transformers depth model's name or folder, or MODULE:NAME."
-    if not folder.is_dir() and (folder.exists() or not re.fullmatch(r"\w[\w.-]*(/[\w.-]+)?", name)):
-        raise UsageError(f"depth_model={name} is neither a folder nor a model's name. {remedy}")
+    place = place_of("depth_model", name, remedy)
     library = optional_module("transformers", purpose=f"depth_model={name}", extra="depth")
-    place = str(folder) if folder.is_dir() else name
     try:
-        network, report = library.AutoModelForDepthEstimation.from_pretrained(
-            place, trust_remote_code=False, output_loading_info=True
-        )
-        processor = library.AutoImageProcessor.from_pretrained(place, trust_remote_code=False)
+        network, report, processor = load_pretrained(library, "AutoModelForDepthEstimation", place)
         finish = processor.post_process_depth_estimation
     except Exception as error:
         reason = str(error).strip().partition("\n")[0].rstrip(".")
@@ -162,7 +147,7 @@ def _transformers_model(name: str, device: torch.device, kind: str | None) -> De
     kind = kind or _known_kind(name, network.config)
     files = [file_hash(file) for file in sorted(folder.glob("*")) if file.is_file()]
     settings = network.config.to_json_string(), processor.to_json_string()
-    return DepthModel(name, run, kind, files or [_weights_hash(network, *settings)])
+    return DepthModel(name, run, kind, files or [weights_hash(network, *settings)])
 
 
 def load_model(name: str, device: torch.device, kind: str | None = None) -> DepthModel:

@@ -19,6 +19,7 @@ from torch import Tensor, nn
 from hazelearn.errors import UsageError, some_of
 from hazelearn.evaluation.provenance import hashed, source_files
 from hazelearn.io.pixels import to_pixels, to_tensor
+from hazelearn.networks.pretrained import load_pretrained, place_of, weights_hash
 from hazelearn.runtime.ledger import digest
 from hazelearn.settings.generators import kept_generators
 from hazelearn.settings.imports import named_object, optional_module
@@ -81,15 +82,6 @@ class Detector:
         ]
 
 
-def _weights_hash(model: object) -> str:
-    hasher = hashlib.sha256()
-    for name, value in model.state_dict().items() if isinstance(model, nn.Module) else ():
-        if isinstance(value, Tensor) and not value.is_quantized:
-            hasher.update(name.encode())
-            hasher.update(value.cpu().contiguous().reshape(-1).view(torch.uint8).numpy().data)
-    return hasher.hexdigest()
-
-
 def _built(found: Any, name: str) -> Any:
     """Call a class, or a function that takes no images, for the detector."""
     if inspect.isfunction(found):
@@ -132,22 +124,16 @@ def _own(name: str, device: torch.device) -> Detector:
         with _ONE_AT_A_TIME:
             return model([image[0].to(device)])
 
-    about = {"files_sha256": hashed(source_files(name)), "weights_sha256": _weights_hash(model)}
+    about = {"files_sha256": hashed(source_files(name)), "weights_sha256": weights_hash(model)}
     return Detector(name, run, {int(k): str(v) for k, v in numbered.items()}, about, remark)
 
 
 def _from_transformers(name: str, device: torch.device) -> Detector:
-    folder = Path(name).expanduser()
     remedy = "Give a transformers detection model's name or folder, or MODULE:NAME."
-    if not folder.is_dir() and (folder.exists() or not re.fullmatch(r"\w[\w.-]*(/[\w.-]+)?", name)):
-        raise UsageError(f"detector={name} is neither a folder nor a model's name. {remedy}")
+    place = place_of("detector", name, remedy)
     library = optional_module("transformers", purpose=f"detector={name}", extra="detection")
-    place = str(folder) if folder.is_dir() else name
     try:
-        network, report = library.AutoModelForObjectDetection.from_pretrained(
-            place, trust_remote_code=False, output_loading_info=True
-        )
-        processor = library.AutoImageProcessor.from_pretrained(place, trust_remote_code=False)
+        network, report, processor = load_pretrained(library, "AutoModelForObjectDetection", place)
         boxes_of = processor.post_process_object_detection
     except Exception as error:
         reason = " ".join(str(error).strip().partition("\n\n")[0].split())[:300].rstrip(".")
@@ -163,7 +149,7 @@ def _from_transformers(name: str, device: torch.device) -> Detector:
         return boxes_of(network(**inputs.to(device)), threshold=0.0, target_sizes=[size])
 
     about = {
-        "weights_sha256": _weights_hash(network),
+        "weights_sha256": weights_hash(network),
         "config_sha256": digest([network.config.to_json_string()]),
         "processor": json.loads(processor.to_json_string()),
         "transformers": library.__version__,
