@@ -96,7 +96,15 @@ class FileWorker:
         if self.maps:
             warnings.warn("videos get no maps; --maps applies to photos.", stacklevel=2)
         with atomic_path(target.output) as unfinished:
-            dehaze_video(self.run, self.pipeline, target, unfinished, self.quality, self.max_pixels)
+            dehaze_video(
+                self.run,
+                self.pipeline,
+                target,
+                unfinished,
+                self.quality,
+                self.max_pixels,
+                self.notices,
+            )
             if self.ledger:
                 self._record(target, sources, {target.output: fingerprint([unfinished])[0]})
         self.notices.note_size(target, self.quality)

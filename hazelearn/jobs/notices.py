@@ -56,7 +56,7 @@ class Notices:
         for remark, sources in sorted(self._remarks.items()):
             names, count = some_of(sorted(sources), _NAMED), len(sources)
             say(
-                f"In each of {count} photos ({names}): {remark}"
+                f"In each of {count} files ({names}): {remark}"
                 if count > 1
                 else f"{names}: {remark}"
             )

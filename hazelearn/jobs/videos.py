@@ -1,6 +1,6 @@
 """Dehazing one video."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +8,9 @@ import numpy as np
 
 from hazelearn.errors import InputError, UsageError
 from hazelearn.io.color.ycbcr import Planes
+from hazelearn.jobs.notices import Notices
+from hazelearn.pipeline.advice import little_haze
+from hazelearn.pipeline.driver import Dehazing
 from hazelearn.pipeline.planner import Pipeline
 from hazelearn.runtime.run import Run
 from hazelearn.settings.constants import MEMORY_FRAMES
@@ -21,12 +24,16 @@ if TYPE_CHECKING:
 
 
 def _dehazed(
-    run: Run, method: "Pipeline | NetworkMethod", source: Path, frames: Iterator[Planes]
+    run: Run,
+    method: "Pipeline | NetworkMethod",
+    source: Path,
+    frames: Iterator[Planes],
+    inspect: Callable[[Dehazing], None],
 ) -> Iterator[Planes]:
     if method.idle:
         return frames
     if isinstance(method, Pipeline):
-        return dehaze_clip(method, frames, memory=MEMORY_FRAMES, device=run.device)
+        return dehaze_clip(method, frames, memory=MEMORY_FRAMES, device=run.device, inspect=inspect)
 
     def by_network(pixels: np.ndarray) -> np.ndarray:
         try:
@@ -44,6 +51,7 @@ def dehaze_video(
     unfinished: Path,
     quality: int | None,
     max_pixels: int,
+    notices: Notices,
 ) -> None:
     """Write the target's result to `unfinished`."""
     try:
@@ -52,8 +60,14 @@ def dehaze_video(
         raise InputError(str(error)) from error
     from hazelearn.io.video.rewrite import rewrite_video
 
+    remarks: set[str | None] = set()
+
+    def inspect(dehazing: Dehazing) -> None:
+        if None not in remarks:  # one hazy frame settles it
+            remarks.add(little_haze(dehazing, flags=notices.flags))
+
     def change(frames: Iterator[Planes]) -> Iterator[Planes]:
-        for planes in _dehazed(run, method, target.source, frames):
+        for planes in _dehazed(run, method, target.source, frames, inspect):
             run.observer.advance()
             yield planes
 
@@ -62,3 +76,5 @@ def dehaze_video(
     rewrite_video(
         target.source, unfinished, change, extension=kind, quality=quality, max_pixels=max_pixels
     )
+    if len(remarks) == 1:
+        notices.note(target.source, *remarks)

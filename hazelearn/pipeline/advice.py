@@ -20,4 +20,4 @@ def little_haze(dehazing: Dehazing, *, flags: bool = True) -> str | None:
     advice = f" If it is hazy, try {' or '.join(tries)}." if tries else ""
     if not pipeline.settings["white_balance"]:
         advice += f" Under water or in coloured light, use {other} with {cast}."
-    return f"found little haze, so the photo is hardly changed.{advice}"
+    return f"found little haze, so hardly anything is changed.{advice}"

@@ -68,9 +68,14 @@ def _estimated(steadier: Steadier, frame: _Frame, elapsed: int, device: torch.de
 
 
 def dehaze_clip(
-    pipeline: Pipeline, frames: Iterable[Planes], *, memory: float, device: torch.device
+    pipeline: Pipeline,
+    frames: Iterable[Planes],
+    *,
+    memory: float,
+    device: torch.device,
+    inspect: Callable[[Dehazing], None] = lambda _: None,
 ) -> Iterator[Planes]:
-    """Dehaze frames in place, and yield each when it is done."""
+    """Dehaze frames in place, and yield each when it is done. `inspect` sees the estimated ones."""
     pace, waiting, plans = Pace(memory, *_INTERVALS), list[_Frame](), list[Fitted]()
 
     def plan(share: float, sample: Tensor, _: Tensor) -> Plan:
@@ -81,7 +86,10 @@ def dehaze_clip(
             plans.append(_estimated(steadier, waiting[-1], len(waiting), device))
         for index, (picture, photo, sample) in enumerate(waiting, 1):
             planner = partial(plan, index / len(waiting), sample)
-            yield Dehazing(pipeline, picture, planner, photo=photo).result()
+            dehazing = Dehazing(pipeline, picture, planner, photo=photo)
+            if index == len(waiting):
+                inspect(dehazing)
+            yield dehazing.result()
         waiting.clear()
         del plans[:-1]
 

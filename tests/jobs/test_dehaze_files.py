@@ -187,8 +187,19 @@ def test_little_haze_is_said_once_for_a_batch(cli, tmp_path):
         one = save(tmp_path / f"in/{index}.png", hazy_photo() * np.uint8([0, 1, 1]))
     printed = cli("dehaze", tmp_path / "in", "-o", tmp_path / "out", "--method", "dcp")
     (line,) = (line for line in printed.splitlines() if "little haze" in line)
-    assert "5 photos" in line and "and 2 more" in line and "--strength 2" in line
+    assert "5 files" in line and "and 2 more" in line and "--strength 2" in line
     assert f"{one}: found little" in cli("dehaze", one, "-o", tmp_path / "a.png", "--method", "dcp")
+
+
+def test_little_haze_is_said_of_a_video_only_if_no_shot_is_hazy(cli, tmp_path):
+    from tests.clips import moving, write_clip
+
+    under_water = [frame * np.uint8([0, 1, 1]) for frame in moving(3)]
+    write_clip(tmp_path / "dive.mp4", under_water)
+    write_clip(tmp_path / "mixed.mp4", [*under_water, *moving(3), *under_water])
+    printed = cli("dehaze", tmp_path / "*.mp4", "-o", tmp_path / "out", "--method", "dcp")
+    (line,) = (line for line in printed.splitlines() if "little haze" in line)
+    assert "dive.mp4" in line and "mixed.mp4" not in line
 
 
 def test_the_recipe_for_cameras_and_streams_works(tmp_path, monkeypatch):
