@@ -37,7 +37,7 @@ def test_the_examples_run_in_order(cli, tmp_path, monkeypatch):
             if named := re.match(r"# (\w+\.py)\n", code):
                 Path(named[1]).write_text(code)
         for words in commands(page):
-            if words[0] == "export":  # slow, and tests/jobs/test_export.py runs it
+            if words[0] == "export":  # slow, and methods/test_graphs.py runs it
                 Path(words[words.index("-o") + 1]).touch(exist_ok=False)
                 continue
             if any(word.startswith("steps=") for word in words):

@@ -30,11 +30,32 @@ from hazelearn.training.sources import listing, split_pairs, split_photos, truth
 _UNPAIRED_SHARE = 0.2  # of the examples, when photos with no truth are given beside pairs
 
 
-def _labelled(run: Run, photos: list[Path], model: str, out: Path, max_pixels: int) -> DepthFiles:
-    """Predict the photos' depth, or find what an earlier start of this run predicted."""
-    run.observer.say(f"Predicting the depth of {len(photos)} photos with {model}.")
-    predict = partial(predict_maps, model, photos, out / "depth", device=run.device)
-    return DepthFiles(run.cluster.once(partial(predict, max_pixels=max_pixels)))
+def _scenes(
+    run: Run,
+    folders: Mapping[str, Path],
+    given: DepthFiles,
+    depth_model: str | None,
+    out: Path,
+    how: Mapping[str, Any],
+) -> tuple[dict[str, Scenes], dict[str, Scenes]]:
+    """Return the training and the held-out photos of each kind, with their depth."""
+    parts = {
+        kind: list(map(given.without_maps, split_photos(run, folder, out, **how)))
+        for kind, folder in folders.items()
+    }
+    unmapped = [kind for kind in parts if kind != "clear" or (depth_model and not given.files)]
+    depths, max_pixels = dict.fromkeys(parts, given), how["max_pixels"]
+    if photos := [photo for kind in unmapped for part in parts[kind] for photo in part]:
+        model = depth_model or "learned"
+        run.observer.say(f"Predicting the depth of {len(photos)} photos with {model}.")
+        predict = partial(predict_maps, model, photos, out / "depth", device=run.device)
+        predicted = DepthFiles(run.cluster.once(partial(predict, max_pixels=max_pixels)))
+        depths |= dict.fromkeys(unmapped, predicted)
+    seen, unseen = (
+        {kind: Scenes(parts[kind][side], kind, depths[kind], max_pixels) for kind in parts}
+        for side in range(2)
+    )
+    return seen, unseen
 
 
 def _either(paired: Maker, unpaired: Maker, rng: np.random.Generator) -> Example:
@@ -92,8 +113,8 @@ def train_estimator(
     start = HazeNetwork.load(init) if init else None
     if paired and depth:
         raise UsageError("paired=true makes no haze, so it has no use for depth=. Drop one.")
-    folders = {"clear": None if paired else data, "hazy": hazy, "haze_free": haze_free}
-    folders = {kind: folder for kind, folder in folders.items() if folder}
+    named = {"clear": None if paired else data, "hazy": hazy, "haze_free": haze_free}
+    folders = {kind: folder for kind, folder in named.items() if folder}
     lessons = load_curriculum(curriculum)
     for kind in folders.keys() - {lesson.photos for lesson in lessons.values()}:
         raise UsageError(f"no lesson in {curriculum} has `photos: {kind}`. Add one.")
@@ -103,16 +124,7 @@ def train_estimator(
     given = DepthFiles.find(run, data, loop.out, depth, units, depth_key)
     how: dict[str, Any] = {"held_out": held_out, "seed": loop.seed, "max_pixels": max_pixels}
     pairs, held_pairs = split_pairs(run, data, loop.out, **how) if paired else ([], [])
-    seen: dict[str, Scenes] = {}
-    unseen: list[Scenes] = []
-    for kind, folder in folders.items():
-        assert folder is not None
-        kept, held = map(given.without_maps, split_photos(run, folder, loop.out, **how))
-        depths = given
-        if kind != "clear" or (depth_model and not depth):
-            depths = _labelled(run, kept + held, depth_model or "learned", loop.out, max_pixels)
-        seen[kind] = Scenes(kept, kind, depths, max_pixels)
-        unseen.append(Scenes(held, kind, depths, max_pixels))
+    seen, unseen = _scenes(run, folders, given, depth_model, loop.out, how)
     photos = truths(pairs) if paired else list(seen["clear"].photos)
     make = _maker(lessons, seen.values(), pairs, max_pixels)
     assert make is not None
@@ -127,7 +139,7 @@ def train_estimator(
     task = EstimatorTask(
         first_network,
         make,
-        _maker(lessons, unseen, held_pairs, max_pixels),
+        _maker(lessons, unseen.values(), held_pairs, max_pixels),
         validation_examples=validation_examples,
         learning_rate=learning_rate,
         steps=loop.steps,
@@ -144,7 +156,7 @@ def train_estimator(
         "bfloat16": bfloat16,
         "photos": listing(photos, data),
         **given.recipe,
-        **{k: listing(seen[k].photos, at) for k, at in folders.items() if at and k != "clear"},
+        **{k: listing(seen[k].photos, at) for k, at in folders.items() if k != "clear"},
         **({"depth_model": depth_model} if depth_model else {}),
         **({"curriculum": fingerprint([curriculum])} if curriculum else {}),
     }

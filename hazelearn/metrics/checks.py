@@ -2,14 +2,12 @@
 
 import math
 import warnings
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from hazelearn.ops.checks import check_image, widened
+from hazelearn.ops.checks import check_image, widened, without_autocast
 from hazelearn.ops.tracing import readable
 
 # How far beyond [0, 1] noise and resampling may reach, and a network's raw output.
@@ -56,7 +54,7 @@ def _check_alike(result: Tensor, truth: Tensor) -> None:
     if not (readable(result) and readable(truth)):
         return
     for name, image, other in (("result", result, truth), ("truth", truth, result)):
-        with without_autocast(image):
+        with without_autocast(image.device.type):
             if not _is_centred(image.detach(), other.detach()):
                 continue
         advice = (
@@ -82,8 +80,3 @@ def comparable(result: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
     result, truth = result.to(dtype), truth.to(dtype)
     _check_alike(result, truth)
     return result, truth
-
-
-def without_autocast(image: Tensor) -> AbstractContextManager[Any]:
-    """Keep convolutions and matrix products in the image's own precision."""
-    return nullcontext() if image.is_meta else torch.autocast(image.device.type, enabled=False)

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from hazelearn.metrics.checks import comparable, without_autocast
-from hazelearn.ops.checks import check_image
+from hazelearn.metrics.checks import comparable
+from hazelearn.ops.checks import check_image, without_autocast
 from hazelearn.ops.color import rgb_to_hsi, rgb_to_lab
 
 NEUTRAL_CHROMA = 0.04  # about ten 8-bit levels between the highest and the lowest channel
@@ -72,6 +72,6 @@ def ciede2000(result: Tensor, truth: Tensor) -> Tensor:
     check_image(result, "result", channels=(3,))
     rows = max(1, _STRIP_PIXELS // result.shape[3])
     strips = zip(result.split(rows, dim=2), truth.split(rows, dim=2), strict=True)
-    with without_autocast(result):
+    with without_autocast(result.device.type):
         sums = [lab_difference(rgb_to_lab(x), rgb_to_lab(y)).sum((1, 2)) for x, y in strips]
     return torch.stack(sums).sum(0) / result[0, 0].numel()

@@ -5,8 +5,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from hazelearn.errors import unknown
-from hazelearn.metrics.checks import comparable, without_autocast
-from hazelearn.ops.checks import suits_kernel
+from hazelearn.metrics.checks import comparable
+from hazelearn.ops.checks import suits_kernel, without_autocast
 from hazelearn.ops.color import luma
 from hazelearn.settings.rules.evaluation import SSIM_VARIANTS
 
@@ -39,7 +39,7 @@ def _shrunk(image: Tensor) -> Tensor:
 def _blurred(image: Tensor, window: Tensor) -> Tensor:
     channels = image.shape[1]
     taps = window.expand(channels, 1, 1, -1)
-    with without_autocast(image):
+    with without_autocast(image.device.type):
         return F.conv2d(F.conv2d(image, taps, groups=channels), taps.mT, groups=channels)
 
 

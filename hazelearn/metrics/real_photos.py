@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hazelearn.metrics.checks import comparable, without_autocast
-from hazelearn.ops.checks import check_image
+from hazelearn.metrics.checks import comparable
+from hazelearn.ops.checks import check_image, without_autocast
 from hazelearn.ops.color import rgb_to_lab
 
 LIMITS = {"grain": 2.0, "stain": 3.0, "gloom": 1.0}  # above any of these, a result is flawed
@@ -32,7 +32,7 @@ class Look:
         from scipy import ndimage
 
         image = image.detach().float().cpu().clamp(0, 1)
-        with without_autocast(image):
+        with without_autocast(image.device.type):
             self.lab = rgb_to_lab(image)[0].numpy()
         self.smooth_light = blurred(self.lab[0], _STRUCTURE_SIGMA)
         band = blurred(self.lab[0], _NOISE_SIGMA) - self.smooth_light

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from hazelearn.networks.layers import Block
+from hazelearn.networks.layers import Block, channels_last
 
 _BANDS = 10
 _SOFTNESS = 0.025  # a band's black level is a soft minimum, which is this wide
@@ -64,7 +64,7 @@ class DistanceBranch(nn.Module):
         _, level, least = levels.split(1, dim=1)
         rise = ground * (level - least)
         clues = torch.cat([levels, where, ground, 2 * rise, 2 * (dark - level), ground * where], 1)
-        clues = (4 * clues - 1.5).permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+        clues = channels_last(4 * clues - 1.5)
         with torch.autocast(dark.device.type, torch.bfloat16, enabled=bfloat16):
             hidden = self.block(self.embed(torch.cat([further, clues], dim=1)), context)
             output = self.head(F.silu(hidden))

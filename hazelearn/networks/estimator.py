@@ -24,7 +24,15 @@ from hazelearn.networks.evidence import (
     scene_features,
 )
 from hazelearn.networks.finisher import Finisher
-from hazelearn.networks.layers import CONTEXT, Block, Convolution, OwnRandomness, perceptron, pooled
+from hazelearn.networks.layers import (
+    CONTEXT,
+    Block,
+    Convolution,
+    OwnRandomness,
+    channels_last,
+    perceptron,
+    pooled,
+)
 from hazelearn.ops.finish import Finish
 from hazelearn.ops.guided import guided_coefficients
 from hazelearn.priors.mixture import Mixture
@@ -138,8 +146,7 @@ class HazeNetwork(nn.Module):
         airlight = adjust(found)
         prior = None if "gmm" in self.without else self.prior
         haze, candidates = haze_features(photo, cells, airlight, prior)
-        inputs = torch.cat([scene, haze], dim=1).permute(0, 2, 3, 1)
-        inputs = inputs.contiguous().permute(0, 3, 1, 2)  # channels last, in a way that vmap takes
+        inputs = channels_last(torch.cat([scene, haze], dim=1))
         with torch.autocast(photo.device.type, torch.bfloat16, enabled=bfloat16):
             features, context = self.unet(inputs, context)
             further = features if self.finisher is None else self.finisher.block(features, context)

@@ -30,6 +30,11 @@ def pooled(features: Tensor) -> Tensor:
     return torch.cat([features.mean((2, 3)), features.amax((2, 3))], dim=1)
 
 
+def channels_last(features: Tensor) -> Tensor:
+    """Change the memory format, in a way that vmap takes."""
+    return features.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+
+
 class Convolution(nn.Conv2d):
     """With `symmetric`, the kernel equals its mirror image, so flipping commutes with it."""
 

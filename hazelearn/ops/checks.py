@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import wraps
 from typing import Any, ParamSpec
 
@@ -57,6 +58,12 @@ def check_radius(radius: int) -> None:
 def widened(value: Any) -> Any:
     """Return half-precision tensors as float32, and anything else as it is."""
     return value.float() if isinstance(value, Tensor) and value.dtype in HALF else value
+
+
+def without_autocast(device: str) -> AbstractContextManager[Any]:
+    """Keep convolutions and matrix products in their inputs' own precision."""
+    enabled = device != "meta" and torch.is_autocast_enabled(device)  # asking keeps a graph flat
+    return torch.autocast(device, enabled=False) if enabled else nullcontext()
 
 
 def full_precision(operator: Callable[P, Tensor]) -> Callable[P, Tensor]:

@@ -11,6 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from hazelearn.kernels.threads import one_thread
+from hazelearn.ops.checks import without_autocast
 from hazelearn.pipeline.content import Box
 from hazelearn.pipeline.estimates import Estimate
 from hazelearn.pipeline.grain import with_grain
@@ -20,11 +21,6 @@ from hazelearn.pipeline.planner import Pipeline
 Planner = Callable[[Tensor], Plan]
 
 _FEW = (64, 64)
-
-
-def without_autocast(device: str) -> AbstractContextManager[Any]:
-    enabled = torch.is_autocast_enabled(device)  # asking first keeps an exported graph flat
-    return torch.autocast(device, enabled=False) if enabled else nullcontext()
 
 
 @contextmanager

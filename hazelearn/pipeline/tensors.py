@@ -6,10 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hazelearn.ops.checks import without_autocast
 from hazelearn.ops.noise import sampled
 from hazelearn.ops.resize import shrink
 from hazelearn.pipeline.content import Box, content_box, without_holes
-from hazelearn.pipeline.driver import Picture, without_autocast
+from hazelearn.pipeline.driver import Picture
 from hazelearn.pipeline.estimates import Estimate, estimate_of
 from hazelearn.pipeline.plan import Plan
 from hazelearn.pipeline.planner import Pipeline
