@@ -86,6 +86,16 @@ def _unmix_booleans(graph: Any) -> None:
             graph.node.insert(index + 1, helper.make_node("Not", [unequal], [same], unequal))
 
 
+def _simplified(model: Any) -> Any:
+    """Fold constants and merge repeats. Fusing would add a third to the time; runtimes do that."""
+    from onnxscript import ir, optimizer
+
+    optimizer.inline(model)
+    optimizer.fold_constants(model, onnx_shape_inference=True)
+    optimizer.optimize_ir(model, num_iterations=0)  # only its closing passes
+    return ir.to_proto(model)
+
+
 def _converted(dehazer: Dehazer, shape: tuple[int, ...] | None) -> Any:
     """Record a graph for inputs of one shape, or of any."""
     axes = {} if shape else {0: "batch", 2: "height", 3: "width"}
@@ -93,10 +103,15 @@ def _converted(dehazer: Dehazer, shape: tuple[int, ...] | None) -> Any:
     example = _test_pictures(shape or _EXAMPLE, seed=1)
     graph = torch.export.export(dehazer, (example,), dynamic_shapes=[free])
     _unmix_clamps(graph.graph_module)
-    program = torch.onnx.export(
-        graph, input_names=["hazy"], output_names=["clear"], opset_version=OPSET, verbose=False
+    program: Any = torch.onnx.export(
+        graph,
+        input_names=["hazy"],
+        output_names=["clear"],
+        opset_version=OPSET,
+        optimize=False,
+        verbose=False,
     )
-    model = program.model_proto  # type: ignore[union-attr]
+    model = _simplified(program.model)
     if shape:
         _unmix_booleans(model.graph)
     for value in (*model.graph.input, *model.graph.output):
