@@ -129,9 +129,10 @@ def run_application(job: str, arguments: list[str]) -> int:
     OmegaConf.register_new_resolver("constant", constant, replace=True)
     OmegaConf.register_new_resolver("home", os.path.expanduser, replace=True)
 
-    single_run = []  # started outside Hydra, which adds a line of its own to any error
+    folder = str(bundled("conf").absolute())
+    single_run: list[Any] = []  # started outside Hydra, which adds a line of its own to any error
 
-    @hydra.main(config_path=str(bundled("conf")), config_name=job, version_base="1.3")
+    @hydra.main(config_path=folder, config_name=job, version_base="1.3")
     def application(config: Any) -> None:
         plain: Any = OmegaConf.to_container(config, resolve=True)
         if HydraConfig.get().mode == RunMode.MULTIRUN:
@@ -141,8 +142,13 @@ def run_application(job: str, arguments: list[str]) -> int:
 
     try:
         overrides = list(map(past_its_folder, overrides))
-        with _hydra_command_line([*_QUIET, *overrides, *flags]), _lazy_help_allowed():
-            application()
+        if flags or any("hydra" in override for override in overrides):
+            with _hydra_command_line([*_QUIET, *overrides, *flags]), _lazy_help_allowed():
+                application()
+        else:  # an application composes its config twice, first to learn whether it is a sweep
+            with hydra.initialize_config_dir(folder, version_base="1.3"):
+                config = hydra.compose(job, overrides)
+            single_run.append(OmegaConf.to_container(config, resolve=True))
     except (HydraException, OmegaConfBaseException) as error:
         reason = " ".join(str(error).split())
         if "Ambiguous value" in reason:
@@ -153,6 +159,6 @@ def run_application(job: str, arguments: list[str]) -> int:
             typed = getattr(error, "override", "a value")
             reason = f"cannot read {typed}. Check its brackets and quotes."
         raise UsageError(reason) from error
-    for config in single_run:
-        _run(job, config)
+    for plain in single_run:
+        _run(job, plain)
     return 0
