@@ -15,6 +15,13 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and idle thre
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+_SLOW_FILES = ("test_graphs", "test_processes", "test_commands", "test_page", "test_train_network")
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the slowest files, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in _SLOW_FILES)
+
 
 @pytest.fixture(autouse=True)
 def _seeded():

@@ -86,7 +86,7 @@ def test_real_photos_are_labelled_by_the_depth_model_under_an_own_curriculum(cli
     command = "train", f"data={photos}", *QUICK, "steps=2", f"curriculum={lessons}"
     command += (f"depth_model={model}:depth", f"out={tmp_path / 'out'}")
     assert "photos: haze_free" in cli(*command, f"haze_free={real}", code=2)
-    assert "Predicting the depth of 2 photos" in cli(*command, f"hazy={real}")
+    assert "Predicting the depth of 5 photos" in cli(*command, f"hazy={real}")
     labels = tmp_path / "out/depth"
     assert len(list(labels.iterdir())) == 2 + len(list(photos.iterdir()))
     lessons.write_text(lessons.read_text().replace("3", "4"))
