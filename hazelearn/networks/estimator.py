@@ -40,6 +40,8 @@ from hazelearn.priors.patch_prior import PatchPrior
 from hazelearn.settings.constants import GROUND_DEPTH
 from hazelearn.storage.weights import open_weights, save_weights
 
+_AIRLIGHT_SLACK = 0.05
+
 
 class Prediction(NamedTuple):
     airlight: Tensor
@@ -78,9 +80,11 @@ class AirlightBranch(nn.Module):
         airlight = torch.lerp(anchor, 0.88 + 0.1 * level, (pull - 1).sigmoid())
         airlight = airlight + contrast * (0.5 * lift + 0.15 * tint)
         inside = airlight.clamp(0.02, 1)
-        airlight = airlight + (inside - airlight).detach() if self.training else inside
+        if self.training:  # gradients pass the clamp, but not far, or they would push for ever
+            loose = airlight.clamp(0.02 - _AIRLIGHT_SLACK, 1 + _AIRLIGHT_SLACK)
+            inside = loose + (inside - loose).detach()
         rows = scene.shape[2] // 2
-        return airlight[..., None, None], context, attention.view(-1, 1, rows, rows)
+        return inside[..., None, None], context, attention.view(-1, 1, rows, rows)
 
 
 class UNet(nn.Module):

@@ -7,6 +7,8 @@ from PIL import Image
 
 from hazelearn import estimate
 from hazelearn.methods.airlight.unclipped import unclipped_haze
+from hazelearn.networks.estimator import HazeNetwork
+from hazelearn.settings.bundled import bundled
 from tests.scenes import clear_photo, load, tensor
 
 PLAIN = {"fraction": 0.005, "patch": 15, "neutrality": 0, "lift": 0}
@@ -58,3 +60,19 @@ def test_dust_with_a_clipped_red_is_still_the_airlight():
 def test_a_wholly_blown_photo_has_white_airlight_whatever_shares_its_batch():
     airlight, _ = unclipped_haze(torch.cat([torch.ones(1, 3, 107, 160), tensor(foggy())]), **PLAIN)
     assert airlight.mean((1, 2, 3)).tolist() == pytest.approx([1, 0.7], abs=0.005)
+
+
+def test_a_loss_that_wants_more_than_white_does_not_push_the_airlight_for_ever():
+    network = HazeNetwork.load(bundled("models") / "estimator.safetensors").train()
+    bias, photo = network.airlight.head.bias, torch.rand(1, 3, network.side, network.side)
+
+    def push(lift):
+        with torch.no_grad():
+            bias[2] += lift
+        airlight = network(0.5 * photo).airlight
+        return float(airlight.detach().min()), float(
+            torch.autograd.grad(airlight.sum(), bias)[0][2]
+        )
+
+    assert push(0)[1] > 0
+    assert push(1000) == (1, 0)
