@@ -77,7 +77,7 @@ def lifted(image: Tensor, lift: Tensor) -> Tensor:
     return gain * image / (1 + (gain - 1) * image)
 
 
-def lift_towards(image: Tensor, lightness: Tensor, steps: int = 3) -> Tensor:
+def lift_towards(image: Tensor, lightness: Tensor) -> Tensor:
     """Find the lift that gives an image a mean luma. Exact for a flat one, then refined."""
 
     def odds(level: Tensor) -> Tensor:
@@ -85,6 +85,6 @@ def lift_towards(image: Tensor, lightness: Tensor, steps: int = 3) -> Tensor:
         return (level / (1 - level)).log()
 
     grey, lift = luma(image), torch.zeros_like(lightness)
-    for _ in range(steps):
+    for _ in range(3):
         lift = lift + odds(lightness) - odds(lifted(grey, lift).mean((2, 3), keepdim=True))
     return lift

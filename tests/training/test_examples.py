@@ -13,7 +13,7 @@ from hazelearn.training.depth_files import DepthFiles, with_whole_sky
 from hazelearn.training.estimator.batches import Batches, has_twins
 from hazelearn.training.estimator.curriculum import PHOTOS, load_curriculum
 from hazelearn.training.estimator.examples import HazeMaker
-from hazelearn.training.estimator.loss import estimator_loss
+from hazelearn.training.estimator.loss import estimator_loss, faint_errors
 from hazelearn.training.estimator.scenes import Scene, Scenes, traits_of
 from hazelearn.training.network.crops import CropMaker
 from hazelearn.training.views import Views
@@ -46,7 +46,7 @@ def test_examples_are_in_range_and_only_clear_weather_is_haze_free(name, maker):
         parts = *example[:3], example.airlight.abs(), example.depth
         assert all(0 <= part.min() <= part.max() <= 1.001 for part in parts)
     changes = [float((e.hazy - e.target).abs().mean()) for e in examples]
-    if name == "haze-free":
+    if name in ("haze-free", "pale"):
         assert max(changes) == 0
     elif LESSONS[name].weather:
         assert max(changes) < 0.02 if "clear" in name else np.median(changes) > 0.04
@@ -154,6 +154,38 @@ def test_twins_cost_extra_only_when_they_disagree(maker):
 
     assert extra(0.5, 0.9, 0.5, 0.9) == [0, 0, 0, 0]
     assert [cost > 0.1 for cost in extra(0.5, 0.9, 0.5, 0.5)] == [False, True, False, True]
+
+
+def test_faint_contrast_counts_as_much_as_strong_and_too_little_costs_more():
+    def cost(amplitude, gain):
+        stripes = amplitude * (torch.arange(64) % 2).expand(1, 3, 64, 64)
+        target = 0.2 + stripes
+        return float(faint_errors(0.3 + gain * stripes, target, target))
+
+    assert cost(0.03, 1) == pytest.approx(0, abs=1e-3)
+    assert cost(0.03, 0.5) == pytest.approx(cost(0.3, 0.5), rel=0.05)
+    assert cost(0.03, 0.5) > 2 * cost(0.03, 2) > 0
+
+
+def test_only_an_uneven_tint_in_flat_fog_is_a_stain():
+    fog, yellow = torch.full((1, 3, 64, 64), 0.6), torch.tensor([0.03, 0.0, -0.08]).view(3, 1, 1)
+    hazy, blot = fog.clone(), torch.zeros(64, 64)
+    hazy[..., 32:] = torch.rand(64, 32)
+    blot[:32, :24] = 1
+    assert faint_errors(fog + yellow, fog, hazy) < 0.05
+    assert faint_errors(fog + blot * yellow, fog, hazy) > 1
+    assert faint_errors(fog + blot.flip(1) * yellow, fog, hazy) < 0.05
+
+
+def test_pairs_are_fitted_without_the_bias_towards_contrast(maker):
+    batch = Batches(maker.example, range(2), 0)[0]
+    field = torch.zeros(2, 4, 32, 32)
+    field[:, 3] = 1
+    prediction = Prediction(batch.airlight, field[:, 3:], field, field)
+    pairs = batch._replace(depth=torch.full_like(batch.depth, -1), trust=0 * batch.trust)
+    loss, _ = estimator_loss(prediction, pairs, t0=0.05)
+    error = (batch.hazy - batch.target).square().mean((1, 2, 3))
+    torch.testing.assert_close(loss, (error + 1.5e-4).log(), atol=1e-3, rtol=0)
 
 
 def test_a_rim_of_sky_around_the_land_becomes_sky():

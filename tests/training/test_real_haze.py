@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from hazelearn.networks import distance
+from hazelearn.training.estimator.curriculum import load_curriculum
 from hazelearn.training.estimator.real_haze import black_levels, cleared
 
 SKY, FAR, NEAR = np.s_[..., :40, :], np.s_[..., 76:116, :], np.s_[..., 140:, :]
@@ -37,7 +38,8 @@ def test_a_pale_foreground_is_no_haze():
 
 def test_in_weather_the_veil_and_the_cast_go_but_not_the_light():
     hazy, _, nearness = view(far=0.25, near=0.5, light=(0.8, 0.6, 0.3))
-    target, _ = cleared(hazy, nearness, weather=True)
+    strength = load_curriculum()["real-haze"].aim.strength
+    target = hazy.lerp(cleared(hazy, nearness, weather=True)[0], strength)
     assert target[NEAR].std((2, 3)).mean() > 1.5 * hazy[NEAR].std((2, 3)).mean()
     assert 0 < target[:, 0].mean() - target[:, 2].mean() < 0.3 * (hazy[:, 0] - hazy[:, 2]).mean()
     assert target.mean() > 0.9 * hazy.mean()
@@ -51,3 +53,19 @@ def test_the_network_finds_the_same_black_levels():
     for zone, level in ((FAR, 0.4), (NEAR, 0)):
         assert exact[zone].mean() == pytest.approx(level, abs=0.005)
         assert soft[zone].mean() == pytest.approx(level, abs=0.05)
+
+
+def test_a_dark_branch_does_not_hide_the_mist_behind_it():
+    hazy, _, nearness = view(far=0.4)
+    hazy[..., 64:128, :40] = 0.02  # its depth is missed, so it counts as far
+    target, _ = cleared(hazy, nearness, weather=True)
+    misty = np.s_[..., 76:116, 70:]
+    assert target[misty].std() > 1.4 * hazy[misty].std()
+
+
+def test_a_dark_foreground_under_a_bright_sky_is_no_night():
+    hazy, _, nearness = view(far=1.0)
+    hazy[..., 40:, :] *= 0.12
+    assert hazy.mean() < 0.32
+    target, _ = cleared(hazy, nearness, weather=True)
+    assert (target - hazy)[NEAR].abs().max() < 0.004

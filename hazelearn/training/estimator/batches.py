@@ -8,14 +8,20 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from hazelearn.ops.resize import shrink
+from hazelearn.ops.color import luma
+from hazelearn.ops.resize import enlarge, shrink
 from hazelearn.settings.constants import CELL
 from hazelearn.training.estimator.examples import Example
 
-_PROBES = (..., slice(1, None, 3), slice(1, None, 3))  # centres of a grid three times coarser
+PROBES = (..., slice(1, None, 3), slice(1, None, 3))  # centres of a grid three times coarser
 _CELL_CENTRES = (..., slice(CELL // 2, None, CELL), slice(CELL // 2, None, CELL))
 _MOST_NOISE = 0.004
 _TWIN_PERIOD = 8
+
+
+def _noise(like: Tensor, rng: np.random.Generator) -> Tensor:
+    noise = torch.from_numpy(rng.standard_normal(tuple(like.shape), dtype=np.float32))
+    return _MOST_NOISE * rng.random() * noise
 
 
 class Batch(NamedTuple):
@@ -34,6 +40,10 @@ class Batch(NamedTuple):
         size = self.photo.shape[-2:]
         width = rng.uniform(0.65, 1.4) * size[1]
         small = shrink(self.photo, (int(width * rng.uniform(0.65, 1)), int(width)))
+        # As a JPEG or a video would store it: with coarser colour, and a little noise.
+        chroma = shrink(small - luma(small), (small.shape[2] // 2, small.shape[3] // 2))
+        small = luma(small) + enlarge(chroma, small.shape[2:])
+        small = (small + _noise(small, rng)).clamp(0, 1)
         twins = self._replace(photo=shrink((small * 255).round() / 255, size))
         return Batch(*(torch.cat(parts) for parts in zip(self, twins, strict=True)))
 
@@ -44,12 +54,11 @@ def has_twins(step: int) -> bool:
 
 
 def _row(example: Example, rng: np.random.Generator) -> Sequence[Tensor]:
-    hazy = example.hazy[_PROBES]
+    hazy = example.hazy[PROBES]
     # Shrinking hides the noise of a full-size photo; the loss must still pay for amplifying it.
-    noise = torch.from_numpy(rng.standard_normal(tuple(hazy.shape), dtype=np.float32))
-    noisy = (hazy + _MOST_NOISE * rng.random() * noise).clamp(0, 1)
-    maps = (example.target[_PROBES], example.transmission[_PROBES])
-    known = (example.trust[_PROBES], example.depth[_CELL_CENTRES])
+    noisy = (hazy + _noise(hazy, rng)).clamp(0, 1)
+    maps = (example.target[PROBES], example.transmission[PROBES])
+    known = (example.trust[PROBES], example.depth[_CELL_CENTRES])
     return example.hazy, noisy, *maps, example.airlight, *known
 
 

@@ -20,6 +20,7 @@ from hazelearn.training.estimator.scenes import Scene, Scenes, Traits
 
 _TOLERANCE = (0.6, 1.4)  # each example scales its lesson's limit on paleness by this
 _GAMMA, _GAIN, _BALANCE_SPREAD = (0.87, 1.2), (0.85, 1.08), 0.02
+_MATTE_BLACK, _MATTE_TINT, _MATTE_KNEE = (0.04, 0.24), 0.15, (1.3, 3)
 _BLACK_SHARE, _BLACK_DEPTH = 0.003, (0.3, 1)
 _BACKDROP_NEARNESS = (0.03, 0.6)  # behind a foreground, the scene recedes to this
 _FOREGROUND_LEVEL = (0.3, 1.1)  # it is often in shadow
@@ -54,9 +55,17 @@ def _regraded(photos: Tensor, aim: Aim, rng: np.random.Generator) -> Tensor:
         photos = (photos - black) / (1 - black + 1e-3)
     if aim.recoloring:
         photos = torch.lerp(luma(photos), photos, 1 + aim.recoloring * rng.uniform(-1, 0.6))
-    gains = rng.uniform(*_GAIN) * np.exp(rng.normal(0, _BALANCE_SPREAD, 3))
-    curved = photos.clamp(min=1e-4).log_().mul_(rng.uniform(*_GAMMA)).exp_()
-    return curved.mul_(photos.new_tensor(gains).view(3, 1, 1)).clamp_(max=1)
+    gains = (rng.uniform(*_GAIN) * np.exp(rng.normal(0, _BALANCE_SPREAD, 3))) ** aim.regrading
+    curved = photos.clamp(min=1e-4).log_().mul_(rng.uniform(*_GAMMA) ** aim.regrading).exp_()
+    photos = curved.mul_(photos.new_tensor(gains).view(3, 1, 1)).clamp_(max=1)
+    return _matte(photos, rng) if rng.random() < aim.matte else photos
+
+
+def _matte(photos: Tensor, rng: np.random.Generator) -> Tensor:
+    """Fade the shadows, as editors do. Unlike haze, that is the same near and far."""
+    black = rng.uniform(*_MATTE_BLACK) * np.exp(rng.normal(0, _MATTE_TINT, 3))
+    shadows = (1 - photos) ** rng.uniform(*_MATTE_KNEE)
+    return photos + photos.new_tensor(black).view(3, 1, 1) * shadows
 
 
 def _wall(like: Tensor, rng: np.random.Generator) -> Tensor:
@@ -127,7 +136,8 @@ class HazeMaker:
         aim, scenes, scale = lesson.aim, self.scenes[lesson.photos], rng.uniform(*_TOLERANCE)
 
         def suits(traits: Traits) -> bool:
-            fits = traits.paleness < scale * aim.most_paleness and traits.haze >= aim.least_haze
+            fits = aim.least_paleness <= traits.paleness / scale < aim.most_paleness
+            fits &= aim.least_haze <= traits.haze <= aim.most_haze
             return fits and aim.least_sky <= traits.sky <= aim.most_sky
 
         scene = scenes.draw(rng, suits, aim.least_crop)
@@ -152,6 +162,9 @@ class HazeMaker:
         _, _, weather, aim = lesson = self.lessons[name]
         scene = self._scene(lesson, rng)
         made = _in_weather(scene, weather, aim, rng) if weather else _as_taken(scene, aim, rng)
+        if rng.random() < aim.turned:
+            turns = int(rng.integers(1, 4))
+            made = Example(*(part.rot90(turns, (2, 3)) for part in made))
         if rng.random() >= _GREY_PHOTOS:
             return made
         colored = ("hazy", "target", "airlight")

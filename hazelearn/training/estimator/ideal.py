@@ -47,7 +47,7 @@ def ideal(made: Simulated, conditions: Conditions, aim: Aim) -> tuple[Tensor, Te
     if aim.least_lightness:
         seen = luma(made.hazy.mean((2, 3), keepdim=True))
         wanted = (_LIGHTNESS_KEPT * seen).clamp(max=aim.least_lightness)
-        target = lifted(target, lift_towards(target[..., ::4, ::4], wanted, 2).clamp(min=0))
+        target = lifted(target, lift_towards(target[..., ::4, ::4], wanted).clamp(min=0))
     if aim.sky_kept:
         target = torch.lerp(target, made.hazy, aim.sky_kept * made.sky)
     return target, removed

@@ -8,7 +8,7 @@ from hazelearn.depth.maps import DepthMap
 from hazelearn.ops.color import luma
 from hazelearn.ops.filters import box_filter, max_filter, min_filter
 from hazelearn.ops.finish import balanced, lift_towards, lifted, neutralizing
-from hazelearn.ops.grain import grain_map, grain_of, structure_of
+from hazelearn.ops.grain import calmness, structure_of
 from hazelearn.ops.guided import apply_coefficients, guided_coefficients
 from hazelearn.ops.haze import remove_haze
 from hazelearn.ops.resize import enlarge, shrink
@@ -19,16 +19,19 @@ from hazelearn.simulation.atmosphere import sky_of
 _GRID = (96, 96)
 _BANDS, _DARKEST_SHARE, _LEAST_BAND = 12, 0.06, 0.01  # the last is a share of the frame
 _HORIZON = 0.03  # nearness below which a depth map tells no distances apart
-_OWN_BLACK = 0.06  # of the airlight: shadows are this light with no haze at all
+# Of the airlight: with no haze at all, a band's shadows are this light, and those of a small patch.
+_OWN_BLACK, _OWN_PALE = 0.06, 0.15
 _MOST_TINT = 1.2  # of one channel's haze over another's; more turns blue hills red
-# From none to all of: fog, by the ground's black level; night, by luma; dust, by the lack of blue.
-_FOG, _NIGHT, _DUST = (0.25, 0.45), (0.32, 0.19), (0.2, 0.4)
+# From none to all of: fog, by the ground's black level; night, by the luma of the brighter parts;
+# dust, by the lack of blue; and the distance at which whatever is pale counts as mist.
+_FOG, _NIGHT, _DUST, _MISTY = (0.25, 0.45), (0.45, 0.28), (0.2, 0.4), (0.15, 0.6)
 _REMOVED = 0.85  # of the black level
 # On a fine day, and in fog. Dull light takes contrast too, so t is raised to a power.
 _POWER, _LEAST_TRANSMISSION, _COLOR_GAIN = (1.5, 2.4), (0.3, 0.16), (1, 0.55)
+_MIST_REMOVED, _MIST_POWER = 0.6, 2.2  # the share that goes as haze, and the power on a fine day
 _NIGHT_TRANSMISSION, _LEVEL_GAIN = 0.4, 1.08
-_CAST_REMOVED, _BY_GAIN, _DULLING = 0.8, 0.3, 0.45
-_GROUND_LIGHTNESS, _LIGHTNESS, _LIGHTNESS_KEPT, _MOST_LIFT = 0.4, 0.48, 0.95, 1.2
+_CAST_REMOVED, _BY_GAIN, _DULLING, _EVENED = 0.7, 0.3, 0.45, 0.65
+_GROUND_LIGHTNESS, _LIGHTNESS, _MOST_LIFT = 0.4, 0.48, 1.2
 
 
 def _mean(values: Tensor, weight: Tensor) -> Tensor:
@@ -67,16 +70,30 @@ def black_levels(relative: Tensor, distance: Tensor, ground: Tensor) -> Tensor:
     return torch.minimum(black, _MOST_TINT * black.amin(1, keepdim=True))
 
 
+def _mist(relative: Tensor, distance: Tensor) -> Tensor:
+    """Map the local black level far away. Mist lies in banks, and one branch darkens a band."""
+    local = max_filter(min_filter(relative.amin(1, keepdim=True), radius=4), radius=3)
+    far = ramp(min_filter(distance, radius=1), *_MISTY)
+    return far * ((local - _OWN_PALE) / (1 - _OWN_PALE)).clamp(0, 1)
+
+
 def _without_cast(photo: Tensor, share: float) -> Tensor:
     cast = _mean(photo, luma(photo).square()).clamp(min=0.04)
     dulling = _DULLING * float(1 - cast.min() / cast.max())  # a strong cast leaves false colours
     return balanced(photo, share * _CAST_REMOVED * neutralizing(cast, _BY_GAIN, dulling))
 
 
+def _evenly_tinted(photo: Tensor, calm: Tensor, share: float) -> Tensor:
+    """Dust is deeper in colour where it is darker, which one white balance leaves as a stain."""
+    tint, weight = shrink(photo - luma(photo), _GRID), calm + 0.1
+    uneven = _blurred(weight * tint, 4) / _blurred(weight, 4) - _mean(tint, weight)
+    return photo - share * _EVENED * enlarge(uneven, photo.shape[2:])
+
+
 def _relit(clear: Tensor, before: Tensor, near: Tensor) -> Tensor:
-    """Give back the lightness of the near ground, and most of the whole photo's."""
+    """Give back the lightness of the near ground and of the whole photo, unless they were pale."""
     after = shrink(clear, _GRID)
-    wanted = (_LIGHTNESS_KEPT * luma(before).mean((2, 3), keepdim=True)).clamp(max=_LIGHTNESS)
+    wanted = luma(before).mean((2, 3), keepdim=True).clamp(max=_LIGHTNESS)
     ground = luma(_mean(before, near)).clamp(max=_GROUND_LIGHTNESS)
     lift = torch.maximum(lift_towards(_mean(after, near), ground), lift_towards(after, wanted))
     return lifted(clear, lift.clamp(0, _MOST_LIFT))
@@ -89,19 +106,19 @@ def cleared(photo: Tensor, nearness: Tensor, *, weather: bool) -> tuple[Tensor, 
     dust or night instead, which veil those too, and whose cast and dimness also go.
     """
     mean = photo.mean((2, 3), keepdim=True).clamp(min=0.01)
-    night = weather * float(ramp(luma(mean), *_NIGHT))
+    night = weather * float(ramp(luma(shrink(photo, _GRID)).quantile(0.85), *_NIGHT))
     dust = weather * (1 - night) * float(ramp(1 - mean[:, 2] / mean[:, :2].mean(), *_DUST))
     photo = _without_cast(photo, dust) if dust else photo
     small, square = shrink(photo, _GRID), shrink(photo, (GRAIN_SIDE, GRAIN_SIDE))
-    grain = grain_map(square, *structure_of(square))
-    calm = _blurred(shrink(grain[:, 3:], _GRID), 1)
+    calm = _blurred(shrink(calmness(structure_of(square)[1]), _GRID), 1)
     distance = 1 - (shrink(nearness, _GRID) / _HORIZON).log1p() / np.log1p(1 / _HORIZON)
     sky = shrink(sky_of(DepthMap(nearness, metric=False)), _GRID)
     if not weather:  # depth models take some clouds for near things
         sky = sky.flip(2).cummax(2).values.flip(2)
     ground = max_filter(sky, radius=1) < 0.5
     airlight = _airlight(small, torch.maximum(sky, calm * ramp(distance, 0.5, 0.8)), distance)
-    black = black_levels(shrink(min_filter(photo, radius=1), _GRID) / airlight, distance, ground)
+    relative = shrink(min_filter(photo, radius=1), _GRID) / airlight
+    black = black_levels(relative, distance, ground)
     grey = black.amin(1, keepdim=True)
     fog = max(weather * float(ramp(_mean(grey, ground), *_FOG)), dust, night)
     power, least, color_gain = (
@@ -109,9 +126,14 @@ def cleared(photo: Tensor, nearness: Tensor, *, weather: bool) -> tuple[Tensor, 
     )
     nearest = max(float(grey.min()), _OWN_BLACK)
     haze = torch.lerp((black - nearest).relu() / (1.01 - nearest), grey, fog)
+    if weather:
+        haze = haze + _MIST_REMOVED * (ground * _mist(relative, distance) - haze).relu()
+        power = max(power, _MIST_POWER)
     rough = least + (1 - least) * (1 - haze).clamp(min=0.01) ** power
     # The lowest sky is the airlight, which recovery leaves alone: so no rim of ground stays hazy.
     reach = _blurred(max_filter(1 - sky, radius=2), 2)
+    if weather:  # depth models take the palest hills for sky
+        reach = reach.maximum(_blurred(max_filter(1 - sky, radius=12), 4) * (1 - calm))
     rough = torch.lerp(rough.clamp(min=1 - fog / 2), rough, reach)
     rough = torch.lerp(rough, torch.full_like(rough, _NIGHT_TRANSMISSION), night)
     # The gain that haze does not explain acts about the local level, and so darkens nothing.
@@ -121,13 +143,13 @@ def cleared(photo: Tensor, nearness: Tensor, *, weather: bool) -> tuple[Tensor, 
     level = torch.lerp(level.minimum(airlight), level, night)
     light = enlarge(level.lerp(airlight, (1 - night) * luma(explained)), photo.shape[2:])
 
-    smooth = photo - grain_of(photo, grain)
     fields = (guided_coefficients(t, small, radius=2, eps=1e-3) for t in rough.split(1, dim=1))
-    transmission = torch.cat([apply_coefficients(f, smooth) for f in fields], dim=1).clamp(0.1, 1)
+    transmission = torch.cat([apply_coefficients(f, photo) for f in fields], dim=1).clamp(0.1, 1)
     muting = enlarge(calm.clamp(min=1 - color_gain), photo.shape[2:])  # or flat fog would stain
-    light = light + muting * (smooth - light - luma(smooth - light))
-    clear = remove_haze(smooth, transmission, light, guard=True).clamp(0, 1)
+    light = light + muting * (photo - light - luma(photo - light))
+    clear = remove_haze(photo, transmission, light, guard=True).clamp(0, 1)
     if weather:
+        clear = _evenly_tinted(clear, calm, dust).clamp(0, 1)
         veiled = (fog - max(dust, night)) * min(nearest / _FOG[1], 1)
         clear = _relit(_without_cast(clear, veiled), small, ground * (1.05 - distance) ** 4)
-    return (clear + photo - smooth).clamp(0, 1), luma(transmission)
+    return clear.clamp(0, 1), luma(transmission)
