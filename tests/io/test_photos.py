@@ -49,6 +49,16 @@ WRITERS = {
 }
 
 
+def as_stored(file):
+    """The picture that a file holds, with its codec's loss, by that codec's own reader."""
+    if file.name not in LOSSY:
+        return HAZY
+    if file.suffix == ".HEIC":
+        return np.array(pillow_heif.open_heif(file))
+    with Image.open(file) as image:
+        return np.array(image.convert("RGB"))
+
+
 @pytest.mark.parametrize("name", WRITERS)
 def test_the_same_picture_gives_the_same_result(name, tmp_path, cli):
     WRITERS[name](tmp_path / name)
@@ -56,7 +66,7 @@ def test_the_same_picture_gives_the_same_result(name, tmp_path, cli):
     (kept,) = (tmp_path / "out").glob("[!.]*")
     cli("dehaze", tmp_path / name, "-o", tmp_path / "result.png")
     result = converted(read_photo(tmp_path / "result.png").pixels, np.uint8)[..., :3]
-    assert decibels(result, dehaze(HAZY)) > (33 if name in LOSSY else 48)
+    assert decibels(result, dehaze(as_stored(tmp_path / name))) > 48
     assert decibels(converted(read_photo(kept).pixels, np.uint8)[..., :3], result) > 28
 
 
