@@ -142,6 +142,12 @@ def test_twins_are_softer_photos_with_the_same_answers(maker):
     assert (photos[2:] - photos[:2]).abs().mean() < 0.02
 
 
+def test_a_twin_does_not_depend_on_who_shares_its_batch(maker):
+    together, alone = (Batches(maker.example, members, 0)[1] for members in ([0, 1], [1]))
+    torch.testing.assert_close(together.photo[3], alone.photo[1], atol=1.1 / 255, rtol=0)
+    assert (together.photo[3] - alone.photo[1]).abs().mean() < 1e-5
+
+
 def test_twins_cost_extra_only_when_they_disagree(maker):
     batch = Batches(maker.example, range(2), 0)[1]
 

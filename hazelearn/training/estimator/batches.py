@@ -43,7 +43,7 @@ class Batch(NamedTuple):
         # As a JPEG or a video would store it: with coarser colour, and a little noise.
         chroma = shrink(small - luma(small), (small.shape[2] // 2, small.shape[3] // 2))
         small = luma(small) + enlarge(chroma, small.shape[2:])
-        small = (small + _noise(small, rng)).clamp(0, 1)
+        small = (small + _noise(small[:1], rng)).clamp(0, 1)  # the same on any rank
         twins = self._replace(photo=shrink((small * 255).round() / 255, size))
         return Batch(*(torch.cat(parts) for parts in zip(self, twins, strict=True)))
 
