@@ -4,6 +4,7 @@ set -euo pipefail
 source "$(dirname "$0")/environment.sh"
 prepare_environment dev
 cd "$(dirname "$0")/.."
-# Each worker has one core, and glibc keeps freed memory, since faulting it in again is slow.
-export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=4000000000 MALLOC_MMAP_MAX_=0
+unset PYTHONDONTWRITEBYTECODE  # many tests start Python
+# glibc then keeps freed memory, since faulting it in again is slow.
+export MALLOC_TRIM_THRESHOLD_=4000000000 MALLOC_MMAP_MAX_=0
 exec pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder "$@"

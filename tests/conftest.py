@@ -1,21 +1,28 @@
+"""torch is imported late, so that the process that starts the workers does without it."""
+
 import os
 
 import pytest
-import torch
 from hypothesis import settings
 
 from hazelearn.cli.main import main
-from tests.scenes import photo_folder
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # for tests that import ONNX Runtime themselves
 if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has a core, and idle threads must not spin
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-    torch.set_num_threads(1)
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-_SLOW_FILES = ("test_graphs", "test_processes", "test_commands", "test_page", "test_train_network")
+_SLOW_FILES = (
+    "test_graphs",
+    "test_processes",
+    "test_commands",
+    "test_page",
+    "test_train_network",
+    "test_reference_data",
+    "test_manual",
+)
 
 
 def pytest_collection_modifyitems(items):
@@ -25,6 +32,8 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True)
 def _seeded():
+    import torch
+
     torch.manual_seed(0)
 
 
@@ -43,6 +52,8 @@ def cli(capsys):
 
 @pytest.fixture
 def photos(tmp_path):
+    from tests.scenes import photo_folder
+
     return photo_folder(tmp_path / "photos", 3)
 
 
