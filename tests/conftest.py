@@ -34,7 +34,7 @@ def pytest_collection_modifyitems(items):
 def _seeded():
     import torch
 
-    torch.manual_seed(0)
+    torch.default_generator.manual_seed(0)  # torch.manual_seed is slow, seeding every device
 
 
 @pytest.fixture
