@@ -1,5 +1,6 @@
 """torch is imported late, so that the process that starts the workers does without it."""
 
+import gc
 import os
 
 import pytest
@@ -30,11 +31,17 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem not in _SLOW_FILES)
 
 
+def pytest_sessionfinish():
+    """Collect once. pytest and Python's exit would go through the large heap many times more."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True)
 def _seeded():
     import torch
 
-    torch.default_generator.manual_seed(0)  # torch.manual_seed is slow, seeding every device
+    torch.manual_seed(0)
 
 
 @pytest.fixture

@@ -27,16 +27,7 @@ _QUIET = (
     "hydra.sweep.dir='${home:${out}}'",
 )
 # Hydra's own settings, which take longer to load than ours, and which a plain run never reads.
-_OWN_GROUPS = [
-    "job_logging",
-    "hydra_logging",
-    "help",
-    "hydra_help",
-    "output",
-    "launcher",
-    "sweeper",
-    "env",
-]
+_OWN_GROUPS = "job_logging hydra_logging help hydra_help output launcher sweeper env"
 _EXAMPLES = {
     "train": f"""\
 example: hazelearn train model=network network=gunet data=photos out=run steps=200
@@ -158,9 +149,8 @@ def run_application(job: str, arguments: list[str]) -> int:
                 application()
         else:  # an application composes its config twice, first to learn whether it is a sweep
             with hydra.initialize_config_dir(folder, version_base="1.3"):
-                config = hydra.compose(
-                    job, [*(f"~hydra/{name}" for name in _OWN_GROUPS), *overrides]
-                )
+                without = [f"~hydra/{name}" for name in _OWN_GROUPS.split()]
+                config = hydra.compose(job, without + overrides)
             single_run.append(OmegaConf.to_container(config, resolve=True))
     except (HydraException, OmegaConfBaseException) as error:
         reason = " ".join(str(error).split())
