@@ -148,8 +148,9 @@ def cleared(photo: Tensor, nearness: Tensor, *, weather: bool) -> tuple[Tensor, 
     muting = enlarge(calm.clamp(min=1 - color_gain), photo.shape[2:])  # or flat fog would stain
     light = light + muting * (photo - light - luma(photo - light))
     clear = remove_haze(photo, transmission, light, guard=True).clamp(0, 1)
-    if weather:
+    if dust:
         clear = _evenly_tinted(clear, calm, dust).clamp(0, 1)
+    if weather:
         veiled = (fog - max(dust, night)) * min(nearest / _FOG[1], 1)
         clear = _relit(_without_cast(clear, veiled), small, ground * (1.05 - distance) ** 4)
     return clear.clamp(0, 1), luma(transmission)
